@@ -1,0 +1,40 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PORTS := rp2 esp32
+STUBS_VERSION := 1.29.0.post1
+
+.PHONY: demo test lint types clean
+
+demo: $(VENV)/.installed
+	$(BIN)/forebay demo
+
+test: lint types
+	$(BIN)/pytest -q -n auto --dist worksteal
+
+lint: $(VENV)/.test-installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+
+types: $(VENV)/.test-installed $(PORTS:%=$(VENV)/stubs/%/.installed)
+	$(BIN)/mypy
+	for port in $(PORTS); do \
+		MYPYPATH=$(VENV)/stubs/$$port:device:shared $(BIN)/mypy --config-file device/mypy.ini \
+			--custom-typeshed-dir $(VENV)/stubs/$$port --cache-dir .mypy_cache/$$port || exit 1; \
+	done
+
+$(VENV)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.test-installed: $(VENV)/.installed
+	$(BIN)/pip install --quiet --editable '.[test]'
+	touch $@
+
+$(VENV)/stubs/%/.installed: | $(VENV)/.installed
+	$(BIN)/pip install --quiet --upgrade --target $(@D) micropython-$*-stubs==$(STUBS_VERSION)
+	touch $@
+
+clean:
+	rm -rf $(VENV) .mypy_cache .pytest_cache .ruff_cache .hypothesis

@@ -1,0 +1,1 @@
+"""The forebay runtime for MicroPython."""

@@ -1,0 +1,71 @@
+"""What every command prints and exports with: tables, JSON, CSV and progress."""
+
+import argparse
+import csv
+import io
+import json
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from forebay.files import StrPath, replacing
+
+Progress = Callable[[float], None]
+
+
+def report(args: argparse.Namespace, result: Mapping[str, Any], text: str) -> None:
+    """Print `result` under --json, and `text` otherwise."""
+    if args.json:
+        print(json.dumps(result, indent=2, allow_nan=False, default=lambda value: value.tolist()))
+    else:
+        print(text)
+
+
+def table(rows: Iterable[Sequence[str]], align: str = "") -> str:
+    """Lay rows out in columns. `align` has "<" or ">" for each column; the default is "<"."""
+    cells = [list(row) for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    sides = align.ljust(len(widths), "<")
+    return "\n".join(
+        "  ".join(f"{cell:{sides[i]}{widths[i]}}" for i, cell in enumerate(row)).rstrip()
+        for row in cells
+    )
+
+
+def _as_text(cell: object) -> object:
+    # A spreadsheet runs text that starts like a formula.
+    risky = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
+    return f"'{cell}" if risky else cell
+
+
+def write_csv(path: StrPath, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Write a table whole or not at all. Pass numbers as numbers: strings are kept as text."""
+    with replacing(path) as file:
+        text = io.TextIOWrapper(file, encoding="utf-8", newline="")
+        writer = csv.writer(text, lineterminator="\n")
+        writer.writerow(map(_as_text, header))
+        for row in rows:
+            writer.writerow(
+                f"{cell:.10g}" if isinstance(cell, float) else _as_text(cell) for cell in row
+            )
+        text.detach()
+
+
+@contextmanager
+def progress(label: str) -> Iterator[Progress]:
+    """Yield a function that takes the fraction done. A bar appears once the work is slow."""
+    from tqdm import tqdm
+
+    terminal = sys.stderr.isatty()
+    with tqdm(
+        total=1.0,
+        desc=label,
+        delay=0.5 if terminal else 5.0,
+        mininterval=0.1 if terminal else 5.0,  # keeps a CI log short
+        miniters=0,
+        leave=not terminal,
+        file=sys.stderr,
+        bar_format="{desc} {percentage:3.0f}% |{bar:30}| {elapsed}",
+    ) as bar:
+        yield lambda fraction: bar.update(min(max(fraction, 0.0), 1.0) - bar.n)

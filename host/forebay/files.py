@@ -1,0 +1,73 @@
+"""Bounded reads, and writes that appear whole or not at all."""
+
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from forebay.errors import InputError
+
+StrPath = str | os.PathLike[str]
+
+
+def read_bounded(path: StrPath, limit_bytes: int, what: str) -> bytes:
+    """Return a file's bytes. `what` names its kind in messages, as in "schedule"."""
+    try:
+        with open(path, "rb") as file:
+            too_big = os.fstat(file.fileno()).st_size > limit_bytes
+            # A pipe has no size, so the read is bounded too.
+            data = b"" if too_big else file.read(limit_bytes + 1)
+    except OSError as error:
+        raise InputError(f"cannot read the {what} {path}: {error.strerror}") from error
+    if too_big or len(data) > limit_bytes:
+        raise InputError(f"{path} is over the limit of {limit_bytes / 1e6:g} MB for a {what}")
+    return data
+
+
+@contextmanager
+def replacing(path: StrPath) -> Iterator[BinaryIO]:
+    """Open a file that takes the place of `path` only once the block ends without an error."""
+    given = Path(path)
+    try:
+        if given.exists() and not given.is_file():
+            # Renaming over a device or a pipe, such as /dev/stdout, would destroy it.
+            with given.open("wb") as stream:
+                yield stream
+            return
+        target = given.resolve()
+        draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
+        try:
+            with draft.open("xb") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror or error}") from error
+
+
+def write_whole(path: StrPath, data: bytes) -> None:
+    with replacing(path) as file:
+        file.write(data)
+
+
+def check_outputs(outputs: list[StrPath | None], inputs: list[StrPath | None]) -> None:
+    """Refuse, before any long work, outputs that cannot be written or would destroy a file."""
+    taken = {Path(path).resolve(): "an input" for path in inputs if path}
+    for path in filter(None, outputs):
+        target = Path(path).resolve()
+        if target.is_dir():
+            raise InputError(f"cannot write {path}: it is a folder; give a file name")
+        if target.exists() and not target.is_file():
+            continue
+        if target in taken:
+            raise InputError(f"{path} is also {taken[target]} of this command; choose another name")
+        if not Path(path).parent.is_dir():
+            raise InputError(f"cannot write {path}: the folder {Path(path).parent} does not exist")
+        taken[target] = "another output"

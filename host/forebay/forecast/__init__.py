@@ -1,0 +1,1 @@
+"""Forecast and log files, read into a harvest series."""

@@ -1,0 +1,1 @@
+"""node.toml: what a node is made of."""

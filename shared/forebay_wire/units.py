@@ -1,0 +1,10 @@
+"""Integer units, chosen so that everyday values fit a board's 31-bit small ints."""
+
+# Node time counts seconds from 2020-01-01T00:00Z. Unix time itself is past 2**30.
+EPOCH_UNIX_S = 1577836800
+
+# A store's content, from 0 at its lower cut-off to FULL at its upper one, linear in energy.
+FULL = 10000
+
+# A share of the time, from 0 (supercapacitor only) to WHOLE (battery only).
+WHOLE = 250
