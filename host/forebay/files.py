@@ -60,7 +60,7 @@ def write_whole(path: StrPath, data: bytes) -> None:
 def check_outputs(outputs: list[StrPath | None], inputs: list[StrPath | None]) -> None:
     """Refuse, before any long work, outputs that cannot be written or would destroy a file."""
     taken = {Path(path).resolve(): "an input" for path in inputs if path}
-    for path in filter(None, outputs):
+    for path in (output for output in outputs if output):
         target = Path(path).resolve()
         if target.is_dir():
             raise InputError(f"cannot write {path}: it is a folder; give a file name")

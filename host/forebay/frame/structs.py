@@ -1,0 +1,47 @@
+"""The bytes of a schedule file, version 1. docs/frame.md explains them."""
+
+from construct import (
+    Array,
+    Const,
+    GreedyRange,
+    Int8ul,
+    Int16ul,
+    Int32sl,
+    Int32ul,
+    Struct,
+    Terminated,
+    VarInt,
+    ZigZag,
+)
+
+from forebay_wire import layout
+
+PREAMBLE = Struct(
+    "magic" / Const(layout.MAGIC),
+    "version" / Int8ul,
+    "crc" / Int32ul,  # of HEADER
+)
+
+HEADER = Struct(
+    "id" / Int32ul,
+    "hardware_id" / Int32ul,
+    "start_s" / Int32sl,
+    "span_s" / Int32ul,
+    "period_s" / Int32ul,
+    "epochs" / Int32ul,
+    "unit_nw" / Int32ul,
+    "floor_nw" / Int32ul,
+    "blocks" / Int16ul,
+    "flags" / Int16ul,
+)
+
+# The index is a MARK for each block's start and one for the end, with each block's CRC between.
+MARK = Struct("time_s" / Int32ul, "offset" / Int32ul)
+CRC = Int32ul
+
+RECORD = Struct(
+    "mask" / VarInt,
+    "changes" / Array(lambda this: this.mask.bit_count(), ZigZag),
+)
+
+BLOCK = Struct("first_epoch" / VarInt, "records" / GreedyRange(RECORD), Terminated)
