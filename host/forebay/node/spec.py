@@ -63,6 +63,10 @@ class RadioLevel:
     dbm: float
     draw_w: float  # all that the radio takes from the supply while it sends
 
+    @property
+    def radiated_w(self) -> float:
+        return 10 ** (self.dbm / 10) / 1e3
+
 
 @dataclass(frozen=True)
 class Radio:
