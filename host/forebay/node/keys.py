@@ -9,7 +9,7 @@ _FRACTION = Number(0, 1)
 _EFFICIENCY = Number(0, 1, above=True)
 _AMOUNT = Number(0, 1e9)
 _POSITIVE = Number(1e-12, 1e9)
-_VOLTS = Number(0.1, 60)
+_VOLTS = Number(0.1, 30)
 _LEAK = Number(0, 1, below=True)
 _PIN = Number(0, 255, whole=True)
 _DIVIDER = Number(1, 100)
@@ -43,7 +43,7 @@ _SUPERCAP = Table(
     {
         "capacitance_f": _AMOUNT,
         "capacity_j": _AMOUNT,
-        "min_v": Number(0, 60),
+        "min_v": Number(0, 30),
         "max_v": _VOLTS,
         "leak_per_day": _LEAK,
         "leak_a": _FRACTION,
@@ -67,7 +67,7 @@ _BATTERY = Table(
         "initial": _FRACTION,
         "reserve": Number(0, 1, below=True),
         "final": _FRACTION,
-        "curve": ListOf(ListOf(Number(0, 60), 2, 2), 2, 32),
+        "curve": ListOf(ListOf(Number(0, 30), 2, 2), 2, 32),
     },
     exclusive=[
         ("capacity_mah", "capacity_j"),
@@ -112,10 +112,10 @@ _SENSING = Table(
 _BOARD = Table(
     {
         "step_s": Number(1, 3600, whole=True),
-        "slice_ms": Number(10, 600_000, whole=True),
+        "slice_ms": Number(50, 600_000, whole=True),
         "sleep": Text(("idle", "light", "deep")),
-        "watchdog_ms": Number(0, 3_600_000, whole=True),
-        "log_interval_s": Number(60, 86400, whole=True),
+        "watchdog_ms": Number(0, 8388, whole=True),
+        "log_interval_s": Number(1, 86400, whole=True),
         "log_days": Number(1, 3660, whole=True),
         "sc_adc_pin": _PIN,
         "sc_divider": _DIVIDER,
@@ -126,7 +126,7 @@ _BOARD = Table(
         "charge_pin": _PIN,
         "harvest_enable_pin": _PIN,
         "monitor": Text(("ina219", "ina226")),
-        "monitor_shunt_ohm": Number(0.001, 10_000),
+        "monitor_shunt_ohm": Number(0.001, 100),
         "monitor_address": Number(0x40, 0x4F, whole=True),
         "i2c_id": Number(0, 7, whole=True),
         "i2c_sda_pin": _PIN,

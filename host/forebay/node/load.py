@@ -1,5 +1,6 @@
 """From node.toml's datasheet units to a NodeSpec, with the checks that span several keys."""
 
+import math
 from dataclasses import asdict, replace
 from itertools import pairwise
 from typing import Any
@@ -24,6 +25,7 @@ _Keys = dict[str, Any]
 
 _RATING_W_PER_CM2 = 0.1  # panels are rated at 1000 W/m2
 _COULOMBS_PER_MAH = 3.6
+_MIN_WATCHDOG_MS = 1000
 
 
 def load_node(path: StrPath) -> NodeSpec:
@@ -53,7 +55,8 @@ def parse_node(tables: _Keys) -> NodeSpec:
         board=Board(**keys.get("board", {})),
         utc_offset_s=round(keys["utc_offset_h"] * HOUR_S) if "utc_offset_h" in keys else None,
     )
-    _check_board(node)
+    _check_board(node.board)
+    _check_cut_offs(node)
     return node
 
 
@@ -135,26 +138,40 @@ def _sensing(keys: _Keys) -> Sensing:
     return task
 
 
-def _check_board(node: NodeSpec) -> None:
-    board, battery = node.board, node.battery
+def _check_board(board: Board) -> None:
     users: dict[int, str] = {}
     for key, pin in asdict(board).items():
         if key.endswith("_pin") and pin is not None and users.setdefault(pin, key) != key:
             raise InputError(f"board.{users[pin]} and board.{key} are both pin {pin}; change one")
+    if 0 < board.watchdog_ms < _MIN_WATCHDOG_MS:
+        raise InputError(
+            f"board.watchdog_ms ({board.watchdog_ms}) must be 0, for none, or at least "
+            f"{_MIN_WATCHDOG_MS}: a flash write can take most of a second"
+        )
+
+
+def _check_cut_offs(node: NodeSpec) -> None:
+    """A board that switches the stores must be able to tell when each is full or empty."""
+    board, supercap, battery = node.board, node.supercap, node.battery
     low_v, high_v = battery.curve[0][1], battery.curve[-1][1]
-    # The curve's ends are the cut-offs, so another cell's curve would ruin this one.
     if board.battery_adc_pin is not None and not low_v <= battery.nominal_v <= high_v:
         raise InputError(
             f"battery.nominal_v ({battery.nominal_v:g}) is outside battery.curve ({low_v:g} to "
             f"{high_v:g} V, a LiPo's unless given); give this cell's curve"
         )
-    for store, pin, divider, full_v in (
-        ("sc", board.sc_adc_pin, board.sc_divider, node.supercap.max_v),
-        ("battery", board.battery_adc_pin, board.battery_divider, high_v),
+    switches = {board.source_pin, board.charge_pin, board.harvest_enable_pin} != {None}
+    for store, capacity_j, pin, divider, full_v in (
+        ("sc", supercap.capacity_j, board.sc_adc_pin, board.sc_divider, supercap.max_v),
+        ("battery", battery.capacity_j, board.battery_adc_pin, board.battery_divider, high_v),
     ):
-        if pin is not None and full_v / divider > board.adc_reference_v:
+        if capacity_j and switches and pin is None:
+            raise InputError(
+                f"board.{store}_adc_pin is missing; a board that switches its stores must "
+                "measure each one, to keep it within its cut-offs"
+            )
+        if capacity_j and pin is not None and full_v / divider > board.adc_reference_v:
             raise InputError(
                 f"board.{store}_divider ({divider:g}) puts {full_v / divider:.3g} V on a "
                 f"{board.adc_reference_v:g} V ADC when the store is full; it must be at least "
-                f"{full_v / board.adc_reference_v:.3g}"
+                f"{math.ceil(100 * full_v / board.adc_reference_v) / 100:g}"
             )

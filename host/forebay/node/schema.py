@@ -55,7 +55,7 @@ class Number(Kind):
     @property
     def allowed(self) -> str:
         noun = "a whole number" if self.whole else "a number"
-        low, high = (f"{bound:.10g}" if abs(bound) < 1e7 else f"{bound:g}" for bound in self._ends)
+        low, high = (f"{bound:.9g}" for bound in (self.low, self.high))
         limits = [
             f"{word} {text}"
             for word, text in (
@@ -67,10 +67,6 @@ class Number(Kind):
         if len(limits) == 2 and not (self.above or self.below):
             return f"{noun} from {low} to {high}"
         return f"{noun} {' and '.join(limits)}".strip()
-
-    @property
-    def _ends(self) -> tuple[float, float]:
-        return self.low, self.high
 
     def check(self, value: Any, key: str) -> float:
         if isinstance(value, bool) or not isinstance(value, int | float):
@@ -99,7 +95,7 @@ class Version(Kind):
 
     def check(self, value: Any, key: str) -> int:
         if type(value) is not int or value < 1:
-            raise self.refuse(value, key)
+            raise self.refuse(value, key, "; remove the quotes" if isinstance(value, str) else "")
         if value > self.newest:
             raise InputError(
                 f"its format {key} is {_shown(value)}, and this forebay reads up to "
@@ -226,7 +222,7 @@ class Table(Kind):
         longer = [key for key in self.keys if key.startswith(name)]
         for meant in longer or difflib.get_close_matches(name, self.keys, n=1):
             kind = self.keys[meant]
-            return f"did you mean {meant}?" + ("" if isinstance(kind, Table) else _needs(kind))
+            return f"did you mean {meant}?" + ("" if isinstance(kind, Table) else _range(kind))
         for meant in difflib.get_close_matches(name, [k for _, _, k in homes], n=1, cutoff=0.8):
             path = next(f"{t}{dot}{k}" for t, dot, k in homes if k == meant)
             return f"did you mean {path}?"
@@ -241,7 +237,7 @@ class Table(Kind):
             our_stem, _, ours = key.rpartition("_")
             if our_stem == stem and ours in _UNITS and _UNITS[ours][0] == quantity:
                 number = value * scale / _UNITS[ours][1]
-                return f"did you mean {key} = {number:.6g}? Mind the unit.{_needs(kind)}"
+                return f"did you mean {key} = {number:.6g}? Mind the unit.{_range(kind)}"
         return None
 
 
@@ -250,7 +246,7 @@ def plain_key(key: str) -> str:
     return re.sub("[µμ]", "u", key.strip().lower()).replace("-", "_")
 
 
-def _needs(kind: Kind) -> str:
+def _range(kind: Kind) -> str:
     return f" It must be {kind.allowed}"
 
 
