@@ -1,0 +1,52 @@
+"""The options of every command that talks to a node."""
+
+import argparse
+import sys
+from functools import partial
+
+from forebay.link import Client, connect
+from forebay.link.client import DEFAULT_WAIT_S
+from forebay.link.ports import DEFAULT_BAUD
+
+_MAX_BAUD = 20_000_000
+_MAX_WAIT_S = 7 * 86400
+
+
+def _baud(text: str) -> int:
+    if not (text.isdecimal() and 300 <= int(text) <= _MAX_BAUD):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a baud rate, such as {DEFAULT_BAUD}")
+    return int(text)
+
+
+def _seconds(text: str) -> float:
+    try:
+        if 0 <= float(text) <= _MAX_WAIT_S:
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number of seconds, 0 to {_MAX_WAIT_S}")
+
+
+def add_port_options(parser: argparse.ArgumentParser, port_help: str | None = None) -> None:
+    """Add --port, --baud and --wait. `port_help` is for a command that detects no board."""
+    group = parser.add_argument_group("serial link")
+    group.add_argument(
+        "--port",
+        help=port_help
+        or "a device such as /dev/ttyACM0 or COM3, or a pyserial URL (default: the only board)",
+    )
+    group.add_argument(
+        "--baud", type=_baud, default=DEFAULT_BAUD, help="a UART's speed (default: %(default)s)"
+    )
+    group.add_argument(
+        "--wait",
+        type=_seconds,
+        metavar="SECONDS",
+        help=f"how long to wait for a node that is booting or asleep (default: {DEFAULT_WAIT_S:g})",
+    )
+
+
+def open_client(args: argparse.Namespace) -> Client:
+    return connect(
+        args.port, baud=args.baud, wait_s=args.wait, on_wait=partial(print, file=sys.stderr)
+    )

@@ -1,0 +1,70 @@
+"""Turns what a port sent in place of an answer into a cause and a remedy."""
+
+from forebay.link.errors import RefusedError
+from forebay_wire import commands
+
+_ECHOES = 4
+
+
+def is_echo(heard: bytes, greeting: bytes, tries: int) -> bool:
+    """Whether the last greetings came back: whole on a looped line, their marks from a prompt."""
+    return heard.endswith((greeting, b"##" * min(tries, _ECHOES)))
+
+
+def explain_silence(name: str, heard: bytes, greeting: bytes, tries: int, waited_s: float) -> str:
+    """Why no runtime answered the greeting. `heard` is the end of what came instead."""
+    if heard.endswith(greeting):
+        return f"{name} only echoes what it is sent; check --port and the wiring"
+    if is_echo(heard, greeting, tries):
+        return (
+            f"{name} is at the MicroPython prompt, with no forebay runtime running. Install it "
+            f"with 'forebay flash'; if it is installed, reset the board{_last_line(heard)}"
+        )
+    if heard:
+        return (
+            f"{name} sends data, but no forebay runtime answered in {waited_s:.0f} s. Check --baud "
+            f"and that the program serves the link, or run 'forebay flash'{_last_line(heard)}"
+        )
+    return (
+        f"no answer from {name} in {waited_s:.0f} s: the node may be asleep or without power. "
+        "Reset it while this command waits, or give --wait a longer time than it sleeps. "
+        "A new board needs 'forebay flash' first"
+    )
+
+
+def explain_loss(name: str, heard: bytes, timeout_s: float) -> str:
+    """Why a node that did answer has stopped."""
+    if heard.isascii():
+        cause = "it may have lost power, or its program has stopped"
+    else:
+        cause = "the line damages too many packets; check the cable, or lower the baud rate"
+    return (
+        f"the node on {name} stopped answering for {timeout_s:.3g} s: {cause}. "
+        f"Run the command again; an upload resumes where it stopped{_last_line(heard)}"
+    )
+
+
+def refusal(name: str, command: int, payload: bytes) -> RefusedError:
+    reason = payload[0] if payload else commands.FAILED
+    detail = _printable(payload[1:])
+    if reason == commands.UNKNOWN_COMMAND:
+        text = f"does not know command {command}; run 'forebay flash' to update its runtime"
+    else:
+        text = f"could not carry out command {command}: {detail or f'reason {reason}'}"
+    return RefusedError(f"the node on {name} {text}", reason, detail)
+
+
+def _printable(data: bytes) -> str:
+    # What a board sends must not steer the user's terminal.
+    return "".join(filter(str.isprintable, data.decode(errors="ignore")))
+
+
+def _last_line(heard: bytes) -> str:
+    """The last thing printed, which is often an exception, without the prompt's own banner."""
+    banner = (b"MicroPython v", b'Type "help()"')
+    lines = [
+        line
+        for line in heard.splitlines()
+        if line.isascii() and line.strip(b"#> ") and not line.startswith(banner)
+    ]
+    return f". It last printed: {_printable(lines[-1])[-100:]}" if lines else ""
