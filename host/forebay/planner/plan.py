@@ -1,0 +1,50 @@
+"""What the planner answers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from forebay.planner.problem import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A feasible schedule, and a bound that no schedule can beat. Arrays go by epoch.
+
+    Attributes:
+        objective: the value of this plan.
+        upper_bound: from the dual; within 1e-6 of the objective unless `solve` warned.
+        power: the transmit power while the radio is on; with levels, the mean drawn power.
+        on_time: how long the radio is on. It uses on_time * (power + circuit_power).
+        level: the index into `levels`, or -1 without them. Where two levels share an epoch, the
+            higher; where the radio is off, the one that it would start with.
+        level_time: the on-time at each level, of shape (epochs, levels).
+        load_power: the mean of all load, base included: sc_power + battery_power.
+        sc_power: the part of it that comes from the supercapacitor or straight from the harvest.
+        battery_power: the mean power drawn from the battery.
+        charge: the harvest sent to the battery, before its loss.
+        spill: the harvest that no store could take.
+        sc_energy, battery_energy: the contents at the epoch's end.
+        sc_price, battery_price: what one more unit of energy in that store would earn.
+        shortfall: the base load's energy that goes unmet; 0 unless planned with best effort.
+        dark_time: the time for which that leaves the node without power.
+    """
+
+    objective: float
+    upper_bound: float
+    power: Floats
+    on_time: Floats
+    level: NDArray[np.intp]
+    level_time: Floats
+    load_power: Floats
+    sc_power: Floats
+    battery_power: Floats
+    charge: Floats
+    spill: Floats
+    sc_energy: Floats
+    battery_energy: Floats
+    sc_price: Floats
+    battery_price: Floats
+    shortfall: Floats
+    dark_time: Floats
