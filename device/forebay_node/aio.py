@@ -1,0 +1,60 @@
+"""The node for asyncio programs. The chip stays awake, because other tasks may need it."""
+
+import asyncio
+
+from micropython import const
+
+from forebay_node.node import Node
+
+_POLL_MS = const(20)  # a 256-byte buffer holds a whole request, so the link can wait this long
+_BENCH_PATIENCE = const(50)  # polls with no task waiting, before virtual time moves on anyway
+
+
+class AsyncNode:
+    """Runs a Node in a task of its own. `node` has everything that does not wait."""
+
+    def __init__(self, node: "Node | None" = None) -> None:
+        self.node = node or Node()
+        self._queue = asyncio.Lock()
+        self._turned = asyncio.Event()
+        self._waiting: list = []  # in how many ms each waiting task wants to look again
+        self.task = asyncio.create_task(self._work())
+
+    async def wait(self, energy_uj: int) -> None:
+        """As Node.wait. Tasks are served in turn, so small costs cannot starve a large one."""
+        async with self._queue:
+            while ms := self.node.due_ms(energy_uj):
+                await self._turn(ms)
+
+    async def sleep_ms(self, ms: int) -> None:
+        """As asyncio.sleep_ms, but in the node's time, which on the bench is virtual."""
+        node = self.node
+        node.poll()
+        while ms > 0:
+            start_ms = node.uptime_ms
+            await self._turn(ms)
+            ms -= (node.uptime_ms - start_ms) & 0x3FFFFFFF
+
+    async def _turn(self, ms: int) -> None:
+        self._waiting.append(ms)
+        await self._turned.wait()
+
+    async def _work(self) -> None:
+        node = self.node
+        idle = 0
+        with node:
+            while True:
+                ms = min(self._waiting + [node.poll()])
+                if node.on_bench and (self._waiting or idle >= _BENCH_PATIENCE):
+                    idle = 0
+                    node.sleeper.sleep_ms(ms)
+                else:
+                    idle += 1
+                    await asyncio.sleep_ms(min(ms, _POLL_MS))
+                node.poll()
+                self._waiting.clear()
+                self._turned.set()
+                self._turned.clear()
+                # Lets the woken tasks run, and those that they wake, up to their next wait.
+                for _ in range(4):
+                    await asyncio.sleep_ms(0)

@@ -1,0 +1,156 @@
+"""The node's log: a ring of small append-only files. docs/log.md gives the bytes."""
+
+import os
+import struct
+from binascii import crc32
+
+from forebay_wire import record
+from forebay_wire.units import FULL
+
+
+def _slot(layout: str, *fields: "int | bytes") -> bytes:
+    data = struct.pack(layout, *fields)
+    return data + struct.pack("<I", crc32(data))
+
+
+class Log:
+    """Sums steps into rows, and writes them. A flash error only sets `failed`."""
+
+    def __init__(self, root: str, config: dict, bench: bool = False) -> None:
+        self.failed = False
+        self._folder = root + ("/bench-log" if bench else "/log")
+        self._config = config
+        self._batch = 32 if bench else 1  # the bench makes a year's rows in seconds
+        self._rows: list = []
+        self._newest = 0
+        self._flags = record.ROW_RESTART
+        self._start_s = self._sc = self._battery = 0
+        self._ms = -1  # no row has begun
+        # Each sum keeps its last three digits apart, and hands them on to the next row.
+        self._harvest_mj = self._harvest_uj = self._spent_mj = self._spent_uj = 0
+
+    def spent(self, energy_uj: int) -> None:
+        energy_uj += self._spent_uj
+        self._spent_mj += energy_uj // 1000
+        self._spent_uj = energy_uj % 1000
+
+    def step(
+        self, now_s: "int | None", ms: int, harvest_uj: int, sc: int, battery: int, reason: int
+    ) -> None:
+        """Add the `ms` that have just passed. A negative harvest was not measured."""
+        config = self._config
+        if not config:
+            return
+        # The margin covers the cut-offs' hysteresis.
+        full = (sc > FULL - 400 or not config["sc_mj"]) and (
+            battery > FULL - 400 or not config["battery_mj"]
+        )
+        flags = record.ROW_FULL if full else 0
+        if 0 <= sc < 100 and 0 <= battery < 100:
+            flags |= record.ROW_EMPTY
+        if self._ms >= 0:
+            self._flags |= flags
+            self._ms += ms
+            if ms and (harvest_uj < 0 or self._harvest_mj < 0):
+                self._harvest_mj = -1
+            elif ms:
+                harvest_uj += self._harvest_uj
+                self._harvest_mj += harvest_uj // 1000
+                self._harvest_uj = harvest_uj % 1000
+            interval_s = config["log_interval_s"]
+            if self._flags & record.ROW_NO_CLOCK:
+                if now_s is None and self._ms // 1000 < interval_s:
+                    return
+            elif now_s is not None and now_s // interval_s == self._start_s // interval_s:
+                return
+            if self._ms >= 500:
+                self._end_row(sc, battery, reason)
+        self._flags = self._flags & record.ROW_RESTART | flags
+        if now_s is None:
+            self._flags |= record.ROW_NO_CLOCK
+        self._start_s = now_s or 0
+        self._sc = sc
+        self._battery = battery
+        self._ms = self._harvest_mj = 0
+
+    def _end_row(self, sc: int, battery: int, reason: int) -> None:
+        row = _slot(
+            record.ROW,
+            self._start_s,
+            (self._ms + 500) // 1000,
+            self._harvest_mj,
+            self._spent_mj,
+            self._sc,
+            self._battery,
+            sc,
+            battery,
+            self._flags,
+            reason,
+            0,
+        )
+        self._rows.append(row)
+        self._flags = self._spent_mj = 0
+        if len(self._rows) >= self._batch:
+            self.flush()
+
+    def flush(self) -> None:
+        """Write the finished rows."""
+        data = b"".join(self._rows)
+        self._rows.clear()
+        try:
+            while data:
+                data = data[self._append(data) :]
+                self.failed = False
+        except OSError:
+            self.failed = True
+            self._flags |= record.ROW_RESTART
+
+    def _append(self, data: bytes) -> int:
+        header = _slot(record.HEADER, b"FBL", record.LOG_VERSION, *self._config["log_header"])
+        self._newest = self._newest or self.span()[1]
+        try:
+            with open(self.path(self._newest), "r+b") as file:
+                # A segment that is torn, or from another configuration, is never written again.
+                size = file.seek(0, 2) if file.read(record.SLOT_BYTES) == header else 1
+                if size < record.SEGMENT_BYTES and not size % record.SLOT_BYTES:
+                    return file.write(data[: record.SEGMENT_BYTES - size])
+        except OSError:
+            pass
+        oldest, newest = self.span()
+        if not newest:
+            try:
+                os.mkdir(self._folder)
+            except OSError:
+                pass
+        # An eighth of the flash stays free for schedules and the user's own files.
+        while newest and oldest <= newest:
+            usage = os.statvfs(self._folder)
+            if newest - oldest + 1 < self._config["log_segments"] and usage[3] * 8 > usage[2]:
+                break
+            os.remove(self.path(oldest))
+            oldest = self.span()[0] or newest + 1
+        self._newest = newest + 1
+        with open(self.path(self._newest), "wb") as file:
+            data = header + data[: record.SEGMENT_BYTES - record.SLOT_BYTES]
+            return file.write(data) - record.SLOT_BYTES
+
+    def path(self, segment: int) -> str:
+        return "%s/%d" % (self._folder, segment)
+
+    def span(self) -> "tuple[int, int]":
+        """The numbers of the oldest and the newest segment; 0 and 0 for an empty log."""
+        oldest = newest = 0
+        try:
+            for entry in os.ilistdir(self._folder):
+                if entry[0].isdigit():
+                    segment = int(entry[0])
+                    oldest = min(oldest or segment, segment)
+                    newest = max(newest, segment)
+        except OSError:
+            pass
+        return oldest, newest
+
+    def clear(self) -> None:
+        while oldest := self.span()[0]:
+            os.remove(self.path(oldest))
+        self._newest = 0

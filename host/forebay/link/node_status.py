@@ -1,0 +1,171 @@
+"""A node's state, and its clock."""
+
+import struct
+import time
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from forebay.errors import ForebayError, InputError
+from forebay.link.client import Client
+from forebay.units import iso, si, span
+from forebay_wire import commands, record
+from forebay_wire.units import EPOCH_UNIX_S, FULL, WHOLE
+
+MODES = {commands.MODE_PLAN: "plan", commands.MODE_FEEDBACK: "feedback", commands.MODE_SAFE: "safe"}
+
+# The name that scripts see, and the cause with its remedy.
+REASONS = {
+    record.REASON_NO_CONFIG: (
+        "no_config",
+        "its configuration is missing, damaged or of another version; run 'forebay flash'",
+    ),
+    record.REASON_NO_SCHEDULE: ("no_schedule", "it has no schedule; run 'forebay upload'"),
+    record.REASON_DAMAGED: ("damaged", "its schedule is damaged; upload it again"),
+    record.REASON_OTHER_HARDWARE: (
+        "other_hardware",
+        "its schedule was made for other hardware; plan with the node.toml that was flashed",
+    ),
+    record.REASON_LOST_CLOCK: ("lost_clock", "its clock is lost; run 'forebay status --set-clock'"),
+    record.REASON_NOT_STARTED: ("not_started", "its schedule has not started yet"),
+    record.REASON_EXPIRED: ("expired", "its schedule has expired; plan and upload a new one"),
+    record.REASON_NO_SENSORS: (
+        "no_sensors",
+        "it cannot measure its stores; give the ADC pins in node.toml and run 'forebay flash'",
+    ),
+}
+
+_FAULTS = {
+    record.MONITOR_FAILED: "the current monitor does not answer",
+    record.LOG_FAILED: "the log cannot be written",
+    record.SLOT_DAMAGED: "a stored schedule is damaged",
+}
+_MODE_TEXT = {
+    "plan": "following the plan",
+    "feedback": "correcting the plan by the measured storage",
+    "safe": "safe policy",
+}
+_CLOCK_TOLERANCE_S = 5
+
+
+@dataclass(frozen=True)
+class Status:
+    """Times are Unix seconds, and contents fractions of a capacity. None means unknown."""
+
+    mode: str  # a value of MODES
+    reason: str | None  # a name in REASONS
+    schedule_id: str | None
+    hardware_id: int | None
+    time_s: int | None
+    start_s: int | None
+    end_s: int | None
+    period_s: int
+    epoch: int | None
+    power_w: float  # above the floor
+    budget_j: float
+    battery_share: float
+    charge_share: float
+    level: int | None
+    harvest_w: float | None
+    sc: float | None
+    battery: float | None
+    sc_j: float | None
+    battery_j: float | None
+    sc_v: float | None
+    battery_v: float | None
+    on_bench: bool
+    faults: tuple[str, ...]
+
+    def as_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+    def describe(self) -> str:
+        """A few lines for a person."""
+        why = dict(REASONS.values()).get(self.reason or "", self.reason)
+        rows = {
+            "node": _MODE_TEXT.get(self.mode, self.mode) + (f": {why}" if why else ""),
+            "schedule": self._schedule_text(),
+            "clock": self._clock_text(),
+            "supercap": _store_text(self.sc, self.sc_j, self.sc_v),
+            "battery": _store_text(self.battery, self.battery_j, self.battery_v),
+            "harvest": None if self.harvest_w is None else si(self.harvest_w, "W"),
+            "power": f"{si(self.power_w, 'W')} to spend; the battery takes "
+            f"{self.battery_share:.0%} of the load and {self.charge_share:.0%} of the harvest",
+            "faults": "; ".join(self.faults),
+        }
+        return "\n".join(f"{name:<10}{text}" for name, text in rows.items() if text)
+
+    def _schedule_text(self) -> str:
+        if self.start_s is None or self.end_s is None:
+            return "none"
+        text = f"{self.schedule_id}, {iso(self.start_s)} to {iso(self.end_s)}"
+        text += f", repeats every {span(self.period_s)}" if self.period_s else ""
+        return text + ("" if self.epoch is None else f", now in epoch {self.epoch}")
+
+    def _clock_text(self) -> str:
+        if self.time_s is None:
+            return "lost"
+        if self.on_bench:
+            return f"{iso(self.time_s)} (the bench's)"
+        ahead_s = self.time_s - time.time()
+        if abs(ahead_s) <= _CLOCK_TOLERANCE_S:
+            return iso(self.time_s)
+        side = "ahead of" if ahead_s > 0 else "behind"
+        return f"{iso(self.time_s)}, {span(abs(ahead_s))} {side} this computer"
+
+
+def _store_text(content: float | None, energy_j: float | None, volts: float | None) -> str:
+    if content is None or energy_j is None:
+        return "not measured"
+    return "none" if volts is None else f"{content:.1%}, {si(energy_j, 'J')}, {volts:.3f} V"
+
+
+def _measured(value: int, per_unit: float) -> float | None:
+    return None if value < 0 else value / per_unit
+
+
+def read_status(client: Client) -> Status:
+    """Ask a node for its state."""
+    reply = client.request(commands.STATUS)
+    if len(reply) < struct.calcsize(record.STATUS):
+        raise ForebayError("the node's status is too short; run 'forebay flash' to update it")
+    fields = struct.unpack_from(record.STATUS, reply)
+    flags, mode, reason, battery_share, charge_share, level, schedule, hardware = fields[:8]
+    now_s, start_s, end_s, period_s, epoch, power_nw, credit_uj, harvest_nw = fields[8:16]
+    sc_mj, battery_mj, sc, battery, sc_mv, battery_mv = fields[16:]
+    scheduled = flags & record.HAS_SCHEDULE
+    configured = reason != record.REASON_NO_CONFIG
+    if not configured:
+        sc = battery = -1
+    return Status(
+        mode=MODES.get(mode, f"mode {mode}"),
+        reason=REASONS.get(reason, (f"reason {reason}",))[0] if reason else None,
+        schedule_id=f"{schedule:08x}" if scheduled else None,
+        hardware_id=hardware if configured else None,
+        time_s=now_s + EPOCH_UNIX_S if flags & record.HAS_CLOCK else None,
+        start_s=start_s + EPOCH_UNIX_S if scheduled else None,
+        end_s=end_s + EPOCH_UNIX_S if scheduled else None,
+        period_s=period_s,
+        epoch=epoch if reason in (record.REASON_NONE, record.REASON_NO_SENSORS) else None,
+        power_w=power_nw / 1e9,
+        budget_j=max(credit_uj, 0) / 1e6,
+        battery_share=battery_share / WHOLE,
+        charge_share=charge_share / WHOLE,
+        level=None if level < 0 else level,
+        harvest_w=_measured(harvest_nw, 1e9),
+        sc=_measured(sc, FULL),
+        battery=_measured(battery, FULL),
+        sc_j=None if sc < 0 else sc / FULL * sc_mj / 1e3,
+        battery_j=None if battery < 0 else battery / FULL * battery_mj / 1e3,
+        sc_v=_measured(sc_mv, 1e3),
+        battery_v=_measured(battery_mv, 1e3),
+        on_bench=bool(flags & record.ON_BENCH),
+        faults=tuple(text for flag, text in _FAULTS.items() if flags & flag),
+    )
+
+
+def set_clock(client: Client, unix_s: float) -> None:
+    """Set a node's clock, to the second."""
+    now_s = round(unix_s) - EPOCH_UNIX_S
+    if not -(2**31) <= now_s < 2**31:
+        raise InputError("a node's clock runs from 1952 to 2088; check this computer's date")
+    client.request(commands.SET_CLOCK, struct.pack(record.SET_CLOCK, now_s))

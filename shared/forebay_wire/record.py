@@ -1,0 +1,46 @@
+"""The bytes of a node's status and of its log. docs/log.md describes the log."""
+
+CONFIG_VERSION = 1
+
+# Why a node is not following its schedule with feedback.
+REASON_NONE = 0
+REASON_NO_CONFIG = 1
+REASON_NO_SCHEDULE = 2
+REASON_DAMAGED = 3
+REASON_OTHER_HARDWARE = 4
+REASON_LOST_CLOCK = 5
+REASON_NOT_STARTED = 6
+REASON_EXPIRED = 7
+REASON_NO_SENSORS = 8
+
+# The reply to STATUS. Later versions only append. forebay.link.node_status names the fields.
+STATUS = "<BBBBBbIIiiiiiiiiiihhhh"
+HAS_CLOCK = 1
+HAS_SCHEDULE = 2
+ON_BENCH = 4
+MONITOR_FAILED = 8
+LOG_FAILED = 16
+SLOT_DAMAGED = 32
+
+SET_CLOCK = "<i"  # node time
+
+# A log segment is a header and up to 127 rows. Each takes one slot, which ends in its CRC-32.
+LOG_VERSION = 1
+SLOT_BYTES = 32
+SEGMENT_BYTES = 4096
+# "FBL", version, sc_mj, battery_mj, base_nw, leak_nw, then in parts of FULL: efficiency,
+# sc_leak (a day), battery_leak (in ten days), and a spare.
+HEADER = "<3sBIIIIHHHH"
+# start_s, duration_s, harvest_mj, spent_mj, sc and battery at the start and at the end,
+# flags, reason, and a spare.
+ROW = "<iIiIhhhhBBH"
+ROW_NO_CLOCK = 1
+ROW_RESTART = 2  # an unknown time has passed since the row before
+ROW_FULL = 4  # both stores were full at some step, so harvest may have been turned away
+ROW_EMPTY = 8
+
+# READ_LOG asks for (bench, segment, offset), and gets the bytes there. Segment 0 gets LOG_SPAN:
+# the numbers of the oldest and the newest segment.
+READ_LOG = "<BIH"
+LOG_SPAN = "<II"
+READ_LOG_BYTES = 192
