@@ -1,0 +1,177 @@
+"""The bench's storage, clock and sleeper: all three are the host, at the other end of the link.
+
+The board's own schedule and log are set aside, and come back when the host finishes or vanishes.
+"""
+
+import os
+import struct
+
+from micropython import const
+
+from forebay_node.storage import Storage
+from forebay_node.store import Store
+from forebay_wire import bench, commands
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_TICKS = const(0x3FFFFFFF)
+_POLL_MS = const(250)
+# The host draws what was spent over the sleep that follows, so shorter ones are joined.
+_LEAST_SLEEP_MS = const(1000)
+
+
+def attach(node: "Any", payload: bytes) -> bytes:
+    """Serve BENCH_START."""
+    fresh, patience_s = struct.unpack(bench.START, payload)
+    if node.on_bench:
+        node.sleeper.leave()
+    folder = node.root + "/trial"
+    if fresh:
+        _empty(folder)
+    _Bench(node, folder, patience_s)
+    if fresh:
+        node.log.clear()
+    return b""
+
+
+def _empty(folder: str) -> None:
+    try:
+        for name in os.listdir(folder):
+            os.remove(folder + "/" + name)
+        os.rmdir(folder)
+    except OSError:
+        pass
+
+
+def _use_store(node: "Any", store: Store) -> None:
+    node.store = store
+    handlers = node.server.handlers
+    handlers[commands.UPLOAD_BEGIN] = store.begin
+    handlers[commands.UPLOAD_DATA] = store.append
+    handlers[commands.UPLOAD_COMMIT] = lambda _: store.commit(node.tick)
+
+
+class _Bench(Storage):
+    def __init__(self, node: "Any", folder: str, patience_s: int) -> None:
+        self._node = node
+        self._folder = folder
+        self._patience_ms = patience_s * 1000
+        self._own_store = node.store
+        self._now_s: int | None = None
+        self._ticks_ms = self._into_second_ms = 0
+        self._harvest_nw = -1
+        self._running = self._owed = self._reset = self._gone = False
+        _use_store(node, Store(node.config.get("hardware_id"), folder, node.tick))
+        node.server.handlers[commands.BENCH_STEP] = self._step
+        node.server.handlers[commands.BENCH_STOP] = self._stop
+        self._begin()
+
+    def _begin(self) -> None:
+        self._spent_uj: dict[int, int] = {}
+        self._battery_share = self._charge_share = self._decided = 0
+        self._slept_ms = self._harvest_ms = self._harvest_pj = 0
+        self._node.attach(self, self, self)
+
+    def leave(self) -> None:
+        """Give the node its own hardware and schedule back."""
+        node = self._node
+        self._gone = True
+        node.server.handlers.pop(commands.BENCH_STEP)
+        node.server.handlers[commands.BENCH_STOP] = lambda _: b""  # it must be safe to repeat
+        if node.store.schedule:
+            node.store.schedule.close()
+        _use_store(node, self._own_store)
+        node.detach()
+
+    # As the storage.
+
+    def measure(self) -> None:
+        self.harvest_nw = self._harvest_nw
+        if self._harvest_ms and self._harvest_nw >= 0:
+            self.harvest_nw = self._harvest_pj // self._harvest_ms
+        self._harvest_ms = self._harvest_pj = 0
+        self._decided = 1
+
+    def route(self, battery_share: int, charge_share: int) -> None:
+        self._battery_share = battery_share
+        self._charge_share = charge_share
+
+    def spent(self, energy_uj: int, level: int) -> None:
+        self._spent_uj[level] = self._spent_uj.get(level, 0) + energy_uj
+
+    # As the clock.
+
+    def now_s(self) -> "int | None":
+        return self._now_s
+
+    def set(self, now_s: int) -> None:
+        self._now_s = now_s
+
+    def ticks_ms(self) -> int:
+        return self._ticks_ms
+
+    # As the sleeper.
+
+    def sleep_ms(self, ms: int) -> None:
+        if self._owed:
+            self._ticks_ms = (self._ticks_ms + ms) & _TICKS
+            seconds, self._into_second_ms = divmod(self._into_second_ms + ms, 1000)
+            if self._now_s is not None:
+                self._now_s += seconds
+            self._slept_ms += ms
+            if self._slept_ms < _LEAST_SLEEP_MS:
+                return
+            self._report()
+        self._await_host()
+
+    def _report(self) -> None:
+        reply = struct.pack(
+            bench.SLEEP,
+            self._slept_ms,
+            self._battery_share,
+            self._charge_share,
+            self._node.control.mode,
+            self._decided,
+        )
+        while self._spent_uj:
+            reply += struct.pack(bench.SPENT, *self._spent_uj.popitem())
+        self._owed = False
+        self._decided = 0
+        self._node.server.reply(reply)
+
+    def _await_host(self) -> None:
+        silent_ms = 0
+        while not (self._owed or self._gone):
+            silent_ms = 0 if self._node.server.poll(_POLL_MS) else silent_ms + _POLL_MS
+            if self._reset:
+                self._node.reset()
+            if silent_ms >= self._patience_ms:
+                self._stop(bench.STOP_FINISH)
+
+    # As handlers.
+
+    def _step(self, payload: bytes) -> None:
+        clock, now_s, self.sc_mv, self.battery_mv, harvest_nw = struct.unpack(bench.STEP, payload)
+        if clock != bench.CLOCK_RUNS:
+            self._now_s = now_s if clock == bench.CLOCK_SET else None
+        self._harvest_nw = harvest_nw
+        self._harvest_pj += harvest_nw * self._slept_ms
+        self._harvest_ms += self._slept_ms
+        self._slept_ms = 0
+        self._owed = True
+        if not self._running:
+            # Until now the node had no readings, and perhaps no schedule.
+            self._running = True
+            self._begin()
+
+    def _stop(self, payload: bytes) -> bytes:
+        self._owed = False
+        if payload == bench.STOP_RESET:
+            self._node.log.flush()
+            self._reset = True
+        else:
+            self.leave()
+            _empty(self._folder)
+        return b""

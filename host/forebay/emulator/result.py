@@ -1,0 +1,90 @@
+"""A run's figures."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from forebay.emulator.ledger import Ledger
+from forebay.emulator.optimum import perfect_plan
+from forebay.emulator.rig import Rig
+from forebay.emulator.score import score, score_trace
+from forebay.emulator.simulation import Outcome
+from forebay.emulator.trace import Trace
+from forebay.frame import Schedule
+from forebay.node.spec import NodeSpec
+
+
+@dataclass(frozen=True, eq=False)
+class BenchResult:
+    """`objective`, `optimum` and `planned` are in the units of a plan's objective."""
+
+    interpreter: str  # what ran the node's code
+    node: NodeSpec  # the true hardware
+    schedule: Schedule | None  # None for a policy that has none
+    objective: float  # what the node delivered
+    optimum: float  # with perfect knowledge, ending with the same storage
+    planned: float | None  # what the schedule meant to deliver in the same time
+    unavoidable_blackout_s: float  # even with perfect knowledge
+    resets: int  # by brown-out or by the scenario
+    ledger: Ledger
+    trace: Trace
+    utc_offset_s: int = 0
+    output: str = ""  # the end of what the node's program printed
+    log: Any = None  # the node's own log of the run, if it was asked for
+
+    @property
+    def fraction_of_optimum(self) -> float:
+        """1 if there was nothing to be had."""
+        return self.objective / self.optimum if self.optimum > 1e-12 else 1.0
+
+    @property
+    def blackout_s(self) -> float:
+        return self.trace.blackout_s
+
+    @property
+    def longest_silence_s(self) -> float:
+        return self.trace.longest_silence_s
+
+    def figures(self) -> dict[str, Any]:
+        """The result without its arrays, as `--json` prints it."""
+        names = (
+            *("interpreter", "objective", "planned", "optimum", "fraction_of_optimum"),
+            *("blackout_s", "unavoidable_blackout_s", "longest_silence_s", "resets"),
+        )
+        return {
+            **{name: getattr(self, name) for name in names},
+            "duration_s": float(self.trace.edges_s[-1] - self.trace.edges_s[0]),
+            "ledger": {**asdict(self.ledger), "imbalance": self.ledger.imbalance},
+        }
+
+
+def judge(
+    rig: Rig, outcome: Outcome, interpreter: str, schedule: Schedule | None = None
+) -> BenchResult:
+    """Score a run, and solve for the optimum that it is held against."""
+    trace, offset_s = outcome.trace, rig.harvest.utc_offset_s
+    best = perfect_plan(rig, float(trace.sc_j[-1]), float(trace.battery_j[-1]))
+    return BenchResult(
+        interpreter=interpreter,
+        node=rig.node,
+        schedule=schedule,
+        objective=score_trace(rig.node, trace, offset_s),
+        optimum=float(best.objective),
+        planned=None if schedule is None else _planned(rig, schedule),
+        unavoidable_blackout_s=float(best.dark_time.sum()),
+        resets=outcome.resets,
+        ledger=outcome.ledger,
+        trace=trace,
+        utc_offset_s=offset_s if rig.node.utc_offset_s is None else rig.node.utc_offset_s,
+    )
+
+
+def _planned(rig: Rig, schedule: Schedule) -> float | None:
+    """None if the run goes beyond the schedule's own dates, as a repeating one can."""
+    start_s, end_s = rig.harvest.edges_s[[0, -1]]
+    if start_s < schedule.edges_s[0] or end_s > schedule.edges_s[-1]:
+        return None
+    edges_s = np.clip(schedule.edges_s, start_s, end_s)
+    sent_j = (schedule.power_w + rig.node.floor_w - rig.node.base_w) * np.diff(edges_s)
+    return score(rig.node, edges_s, sent_j, rig.harvest.utc_offset_s)

@@ -1,0 +1,65 @@
+"""Scenario files: faults written as TOML."""
+
+from typing import Any
+
+from forebay.emulator import faults
+from forebay.errors import InputError
+from forebay.files import StrPath
+from forebay.node.schema import Kind, ListOf, Number, Table, Text, Version
+from forebay.text import read_toml
+
+SCENARIO_VERSION = 1
+
+_MOST_OF_A_KIND = 1000
+_FRACTION = Number(0, 1)
+_SPELL: dict[str, Kind] = {"start_h": Number(0, 1e6), "duration_h": Number(0, 1e6, above=True)}
+
+
+def _many(keys: dict[str, Kind]) -> Kind:
+    return ListOf(Table(keys), 0, _MOST_OF_A_KIND)
+
+
+_SENSOR = Text(("battery", "supercap", "harvest"), required=True)
+_TABLES: dict[str, tuple[Any, Kind]] = {
+    "covered_panel": (faults.CoveredPanel, _many({**_SPELL, "factor": _FRACTION})),
+    "reset": (faults.Reset, _many({"start_h": Number(0, 1e6, required=True)})),
+    "lost_clock": (faults.LostClock, _many(_SPELL)),
+    "stuck_sensor": (
+        faults.StuckSensor,
+        _many({**_SPELL, "sensor": _SENSOR, "fraction": _FRACTION}),
+    ),
+    "aged_battery": (
+        faults.AgedBattery,
+        Table({"capacity": Number(0, 1, above=True), "efficiency": _FRACTION}),
+    ),
+    "gauge_error": (faults.GaugeError, Table({"gain": Number(0, 2), "offset": Number(-1, 1)})),
+    "adc": (
+        faults.Adc,
+        Table(
+            {
+                "bits": Number(1, 24, whole=True),
+                "noise_lsb": Number(0, 10_000),
+                "seed": Number(0, 2**32, whole=True),
+            }
+        ),
+    ),
+    "supervisor": (faults.Supervisor, Table({"restart_j": Number(0, required=True)})),
+}
+_SCENARIO = Table(
+    {"version": Version(SCENARIO_VERSION), **{name: kind for name, (_, kind) in _TABLES.items()}}
+)
+
+
+def load_scenario(path: StrPath) -> tuple[faults.Fault, ...]:
+    """Read and check a scenario file. Raises InputError, naming the key and what it may hold."""
+    tables = read_toml(path, "scenario file")
+    try:
+        checked = _SCENARIO.check(tables)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    checked.pop("version", None)
+    return tuple(
+        _TABLES[name][0](**keys)
+        for name, given in checked.items()
+        for keys in (given if isinstance(given, tuple) else [given])
+    )

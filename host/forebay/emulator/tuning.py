@@ -1,0 +1,82 @@
+"""Find each baseline's best settings on the planning data."""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+
+import numpy as np
+
+from forebay.emulator.baselines import Baseline
+from forebay.emulator.optimum import perfect_plan
+from forebay.emulator.rig import Rig
+from forebay.emulator.score import score_trace
+from forebay.emulator.simulation import simulate
+from forebay.units import HOUR_S
+
+# A long forecast is searched with longer steps first, so that a trial has about this many.
+_COARSE_STEPS = 9000
+_FINAL_CONTENTS = (0.0, 0.25, 0.5, 0.75, 1.0)
+
+_Rungs = tuple[int, ...]
+_Merit = Callable[[_Rungs], tuple[float, float]]
+
+
+class Tuner:
+    """No blackout comes first, and then the share of the optimum with the same final storage."""
+
+    def __init__(self, rig: Rig) -> None:
+        self._rig = rig
+        typical_epoch_s = max(round(np.median(rig.harvest.duration_s)), 1)
+        self.step_s = min(rig.node.board.step_s, typical_epoch_s)
+        self._coarse_s = self.step_s * max(
+            min(round(rig.duration_s / _COARSE_STEPS / self.step_s), HOUR_S // self.step_s), 1
+        )
+        sc_j, battery_j = rig.node.supercap.capacity_j, rig.node.battery.capacity_j
+        self._finals_j = [part * (sc_j + battery_j) for part in _FINAL_CONTENTS]
+        self._optima = [
+            perfect_plan(rig, part * sc_j, part * battery_j).objective for part in _FINAL_CONTENTS
+        ]
+
+    def tune(self, kind: type[Baseline]) -> dict[str, float]:
+        sizes = [len(ladder) for ladder in kind.LADDERS.values()]
+        rungs, coarse = tuple(size // 2 for size in sizes), self._merit(kind, self._coarse_s)
+        for stride in (4, 2, 1):
+            while (better := _sweep(coarse, rungs, sizes, stride)) != rungs:
+                rungs = better
+        if self._coarse_s != self.step_s:
+            rungs = _sweep(self._merit(kind, self.step_s), rungs, sizes, 1)
+        return _settings(kind, rungs)
+
+    def _merit(self, kind: type[Baseline], step_s: int) -> _Merit:
+        rig = self._rig
+
+        @cache
+        def merit(rungs: _Rungs) -> tuple[float, float]:
+            policy = kind(rig.node, rig.harvest, step_s, _settings(kind, rungs))
+            trace, ledger, _ = simulate(rig, policy)
+            optimum = np.interp(ledger.final_j, self._finals_j, self._optima)
+            objective = score_trace(rig.node, trace, rig.harvest.utc_offset_s)
+            return -round(trace.blackout_s), round(objective / max(float(optimum), 1e-12), 5)
+
+        return merit
+
+
+def _settings(kind: type[Baseline], rungs: _Rungs) -> dict[str, float]:
+    return {
+        name: ladder[rung] for (name, ladder), rung in zip(kind.LADDERS.items(), rungs, strict=True)
+    }
+
+
+def _sweep(merit: _Merit, rungs: _Rungs, sizes: Sequence[int], stride: int) -> _Rungs:
+    """Move each setting in turn up or down its ladder, for as long as that helps."""
+    for axis, size in enumerate(sizes):
+        for move in (stride, -stride):
+            start = rungs
+            while True:
+                rung = min(max(rungs[axis] + move, 0), size - 1)
+                trial = (*rungs[:axis], rung, *rungs[axis + 1 :])
+                if merit(trial) <= merit(rungs):
+                    break
+                rungs = trial
+            if rungs != start:
+                break
+    return rungs

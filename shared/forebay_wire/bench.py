@@ -1,0 +1,19 @@
+"""Payloads of the bench's three commands. docs/bench.md describes the exchange."""
+
+# BENCH_START: 1 to clear the last run's schedule and log; seconds to wait for a silent host.
+START = "<BH"
+
+# BENCH_STEP: a CLOCK_* code, node time, both stores in mV, the harvest in nW (-1: no sensor).
+STEP = "<Biiiq"
+CLOCK_RUNS = 0
+CLOCK_SET = 1
+CLOCK_LOST = 2
+
+# Its reply, sent when the node next sleeps: for how many ms, battery share, charge share, mode,
+# and 1 if it has begun a new step. Then a SPENT for each radio level (-1: none), in µJ.
+SLEEP = "<IBBBB"
+SPENT = "<bq"
+
+# BENCH_STOP: what the node does next.
+STOP_FINISH = b"\x00"  # goes back to its own hardware and schedule
+STOP_RESET = b"\x01"  # restarts, and keeps the bench's schedule for the next BENCH_START
