@@ -1,0 +1,285 @@
+"""A node's log: downloading it, dating its rows, and its CSV. docs/log.md describes all three."""
+
+import csv
+import io
+import math
+import struct
+import warnings
+import zlib
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import astuple, dataclass, fields, replace
+from datetime import UTC, datetime
+from itertools import pairwise
+
+from forebay.errors import ForebayError, ForebayWarning, InputError
+from forebay.files import StrPath, read_bounded, write_whole
+from forebay.link.client import Client
+from forebay.link.node_status import REASONS
+from forebay.text import decode_text
+from forebay.units import DAY_S, iso
+from forebay_wire import commands, record
+from forebay_wire.units import EPOCH_UNIX_S, FULL
+
+_CSV_LIMIT_BYTES = 100_000_000
+_MOST_SEGMENTS = 100_000
+# A row's length comes from the tick counter and its start from the RTC, so they differ a little.
+_SLACK_S = 2
+_SLACK = 0.01
+
+
+@dataclass(frozen=True)
+class LogRow:
+    """What a node measured over one interval. None means not measured."""
+
+    time_s: int  # Unix time of the start
+    duration_s: int
+    harvest_j: float | None  # into storage, after the converter
+    harvest_from: str  # "monitor", "balance" or ""
+    spent_j: float  # as the application reported it
+    sc_start_j: float | None
+    sc_end_j: float | None
+    battery_start_j: float | None
+    battery_end_j: float | None
+    full: bool  # harvest may have been turned away, so harvest_j is a lower bound
+    empty: bool
+    restart: bool  # the node had just started
+    backdated: bool  # the clock was lost; the time is counted back from when it was set
+    reason: str  # why the node was not following its schedule with feedback
+
+
+@dataclass(frozen=True)
+class NodeLog:
+    """Rows in order of time, without overlaps, and the counts of those left out."""
+
+    rows: tuple[LogRow, ...]
+    damaged: int = 0
+    undated: int = 0  # made while the clock was lost or wrong
+
+
+_COLUMNS = ("time_utc", *(field.name for field in fields(LogRow)[1:]), "log_version")
+
+
+@dataclass(frozen=True)
+class _Header:
+    """The node's configuration when a segment was written."""
+
+    sc_j: float
+    battery_j: float
+    drain_w: float  # the base load and the leakage currents
+    efficiency: float
+    sc_leak: float  # rates, in 1/s
+    battery_leak: float
+
+
+def read_log(
+    client: Client, *, bench: bool = False, progress: Callable[[float], object] | None = None
+) -> NodeLog:
+    """Download the node's own log, or that of its last bench run."""
+
+    def ask(segment: int, offset: int) -> bytes:
+        return client.request(
+            commands.READ_LOG, struct.pack(record.READ_LOG, bench, segment, offset)
+        )
+
+    reply = ask(0, 0)
+    if len(reply) != struct.calcsize(record.LOG_SPAN):
+        raise ForebayError("the node describes its log in an unknown way; run 'forebay flash'")
+    oldest, newest = struct.unpack(record.LOG_SPAN, reply)
+    numbers = range(max(oldest, newest - _MOST_SEGMENTS, 1), newest + 1)
+    segments = []
+    for done, number in enumerate(numbers, 1):
+        data = piece = ask(number, 0)
+        while len(piece) == record.READ_LOG_BYTES and len(data) < record.SEGMENT_BYTES:
+            piece = ask(number, len(data))
+            data += piece
+        segments.append(data)
+        if progress:
+            progress(done / len(numbers))
+    log = decode_log(segments)
+    left_out = {"are damaged": log.damaged, "have no time that can be trusted": log.undated}
+    for why, count in left_out.items():
+        if count:
+            warnings.warn(f"left out {count} of the log's rows: they {why}", ForebayWarning, 2)
+    return log
+
+
+def decode_log(segments: Iterable[bytes]) -> NodeLog:
+    """Decode a log's files, oldest first."""
+    found = list(_rows(segments))
+    whole = [row for row in found if row]
+    rows = _dated(found)
+    return NodeLog(_never_negative(rows), len(found) - len(whole), len(whole) - len(rows))
+
+
+def _checked(slot: bytes) -> bytes | None:
+    body, crc = slot[:-4], int.from_bytes(slot[-4:], "little")
+    return body if len(slot) == record.SLOT_BYTES and zlib.crc32(body) == crc else None
+
+
+def _header(body: bytes | None) -> _Header | None:
+    if body is None or not body.startswith(b"FBL"):
+        return None
+    _, version, sc_mj, battery_mj, base_nw, leak_nw, efficiency, sc_leak, battery_leak, _ = (
+        struct.unpack(record.HEADER, body)
+    )
+    if version != record.LOG_VERSION:
+        raise ForebayError(f"the node's log has version {version}; upgrade forebay to read it")
+    rates = [-math.log1p(-min(leak, FULL - 1) / FULL) / DAY_S for leak in (sc_leak, battery_leak)]
+    drain_w = (base_nw + leak_nw) / 1e9
+    return _Header(
+        sc_mj / 1e3, battery_mj / 1e3, drain_w, efficiency / FULL, rates[0], rates[1] / 10
+    )
+
+
+def _rows(segments: Iterable[bytes]) -> Iterator[LogRow | None]:
+    """Every row in the order written; None for a damaged one."""
+    for data in segments:
+        size = record.SLOT_BYTES
+        bodies = [_checked(data[at : at + size]) for at in range(0, len(data), size)]
+        header = _header(bodies[0]) if bodies else None
+        for body in bodies[1:]:
+            yield _row(body, header) if body and header else None
+
+
+def _row(body: bytes, header: _Header) -> LogRow:
+    start_s, duration_s, harvest_mj, spent_mj, *contents, flags, reason, _ = struct.unpack(
+        record.ROW, body
+    )
+    capacities_j = (header.sc_j, header.sc_j, header.battery_j, header.battery_j)
+    sc0, sc1, battery0, battery1 = (
+        None if content < 0 else content / FULL * capacity_j
+        for content, capacity_j in zip(contents, capacities_j, strict=True)
+    )
+    harvest_j, source = None, ""
+    if harvest_mj >= 0:
+        harvest_j, source = harvest_mj / 1e3, "monitor"
+    elif sc0 is not None and sc1 is not None and battery0 is not None and battery1 is not None:
+        to_sc_j = sc1 - sc0 + header.sc_leak * (sc0 + sc1) / 2 * duration_s
+        gain_j = battery1 - battery0 + header.battery_leak * (battery0 + battery1) / 2 * duration_s
+        to_battery_j = gain_j / header.efficiency if gain_j > 0 < header.efficiency else gain_j
+        harvest_j = to_sc_j + to_battery_j + spent_mj / 1e3 + header.drain_w * duration_s
+        source = "balance"
+    return LogRow(
+        *(start_s + EPOCH_UNIX_S, duration_s, harvest_j, source, spent_mj / 1e3),
+        *(sc0, sc1, battery0, battery1),
+        full=bool(flags & record.ROW_FULL),
+        empty=bool(flags & record.ROW_EMPTY),
+        restart=bool(flags & record.ROW_RESTART),
+        backdated=bool(flags & record.ROW_NO_CLOCK),
+        reason=REASONS.get(reason, (f"reason {reason}",))[0] if reason else "",
+    )
+
+
+def _dated(found: list[LogRow | None]) -> list[LogRow]:
+    """Walk back from the newest row, whose clock is the one to believe."""
+    kept: list[LogRow] = []
+    joined = False  # the row kept last follows the present one without a break
+    for row in reversed(found):
+        dated = _date(row, kept[-1].time_s if kept else math.inf, joined) if row else None
+        if dated:
+            kept.append(dated)
+        joined = dated is not None and not dated.restart
+    return kept[::-1]
+
+
+def _date(row: LogRow, next_s: float, joined: bool) -> LogRow | None:
+    if row.backdated:
+        return replace(row, time_s=int(next_s) - row.duration_s) if joined else None
+    room_s = next_s - row.time_s
+    slack_s = _SLACK_S + _SLACK * row.duration_s if joined else 0
+    if room_s >= row.duration_s + slack_s:
+        return row
+    return replace(row, duration_s=int(room_s)) if room_s > row.duration_s / 2 else None
+
+
+def _never_negative(rows: list[LogRow]) -> tuple[LogRow, ...]:
+    """Spread the ADC's noise in a balance over its neighbours; clipping it would add energy."""
+    places = [place for place, row in enumerate(rows) if row.harvest_from == "balance"]
+    if places:
+        import numpy as np
+        from scipy.optimize import isotonic_regression
+
+        breaks = [
+            index
+            for index, (before, place) in enumerate(pairwise(places), 1)
+            if place != before + 1 or rows[place].restart
+        ]
+        for run in np.split(places, breaks):
+            total_j = np.cumsum([0.0, *(rows[place].harvest_j or 0.0 for place in run)])
+            for place, energy_j in zip(run, np.diff(isotonic_regression(total_j).x), strict=True):
+                rows[place] = replace(rows[place], harvest_j=max(round(float(energy_j), 6), 0.0))
+    return tuple(rows)
+
+
+def log_csv_text(log: NodeLog) -> str:
+    """A log as the table that `forebay learn`, `plan` and `bench --actual` read."""
+    lines = [(iso(row.time_s), *astuple(row)[1:], record.LOG_VERSION) for row in log.rows]
+    return "".join(",".join(map(_cell, line)) + "\n" for line in [_COLUMNS, *lines])
+
+
+def _cell(value: float | str | None) -> str:
+    return "" if value is None else value if isinstance(value, str) else f"{value:.10g}"
+
+
+def write_log_csv(path: StrPath, log: NodeLog) -> None:
+    """Save `log_csv_text`, whole or not at all."""
+    write_whole(path, log_csv_text(log).encode())
+
+
+def read_log_csv(path: StrPath) -> NodeLog:
+    """Read what `write_log_csv` wrote, also after a spreadsheet has saved it."""
+    text = decode_text(read_bounded(path, _CSV_LIMIT_BYTES, "log")).lstrip()
+    delimiter = max(",;\t", key=text.partition("\n")[0].count)
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter)
+    rows = {}
+    try:
+        header = [name.strip().lower() for name in next(reader, [])]
+        if missing := [name for name in _COLUMNS if name not in header]:
+            raise InputError(
+                f"{path} is not a node's log: it has no column {missing[0]}; "
+                "download one with 'forebay log'"
+            )
+        for line in reader:
+            if any(cells := [cell.strip() for cell in line]) and line[0].lower() != header[0]:
+                row = _parse(path, dict(zip(header, cells + [""] * len(header), strict=False)))
+                rows[row.time_s] = row  # downloads that were joined repeat rows
+    except InputError:
+        raise
+    except (ValueError, OverflowError, csv.Error) as error:
+        raise InputError(
+            f"line {reader.line_num} of {path} cannot be read ({error}); download the log again"
+        ) from error
+    return NodeLog(tuple(rows[time_s] for time_s in sorted(rows)))
+
+
+def _parse(path: StrPath, cells: dict[str, str]) -> LogRow:
+    def number(name: str) -> float:
+        value = float(cells[name].replace(",", "."))
+        if not 0 <= value < 1e12:
+            raise ValueError(f"{name} is {cells[name]}")
+        return value
+
+    def measured(name: str) -> float | None:
+        return number(name) if cells[name] else None
+
+    if number("log_version") > record.LOG_VERSION:
+        raise InputError(f"{path} has log version {cells['log_version']}; upgrade forebay")
+    moment = datetime.fromisoformat(cells["time_utc"])
+    if number("duration_s") < 1:
+        raise ValueError("duration_s is under 1")
+    return LogRow(
+        time_s=round(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()),
+        duration_s=round(number("duration_s")),
+        harvest_j=measured("harvest_j"),
+        harvest_from=cells["harvest_from"].lower(),
+        spent_j=number("spent_j"),
+        sc_start_j=measured("sc_start_j"),
+        sc_end_j=measured("sc_end_j"),
+        battery_start_j=measured("battery_start_j"),
+        battery_end_j=measured("battery_end_j"),
+        full=bool(number("full")),
+        empty=bool(number("empty")),
+        restart=bool(number("restart")),
+        backdated=bool(number("backdated")),
+        reason=cells["reason"].lower(),
+    )
