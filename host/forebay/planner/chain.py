@@ -9,7 +9,7 @@ import numpy as np
 from forebay.planner.curve import Curve
 from forebay.planner.problem import Floats, Problem
 
-_TOLERANCE = 1e-11
+_TOLERANCE = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +30,7 @@ class Chain:
     battery_capacity: float
     sc_initial: float
     battery_initial: float
+    sc_final: float
     efficiency: float
 
     def __len__(self) -> int:
@@ -71,10 +72,20 @@ class Chain:
         return stored + self.harvest
 
     @cached_property
+    def typical_energy(self) -> float:
+        """The energy that passes through a slot."""
+        supply = self.harvest.sum() + self.sc_initial + self.battery_initial
+        return float(max(supply, self.base.sum()) / len(self)) or 1.0
+
+    @cached_property
     def tolerance(self) -> float:
         """The energy by which rounding may break a limit."""
         largest = max(self.harvest.max(), self.base.max(), self.sc_initial, self.battery_initial)
         return float(_TOLERANCE * max(largest, self.harvest.sum() / 100))
+
+    def headroom(self) -> float:
+        """Below 0, a store is asked to hold more than fits."""
+        return min(self.battery_capacity - self.floor.max(), self.sc_capacity - self.sc_final)
 
     def worth(self, sc_price: Floats, battery_price: Floats) -> float:
         """The most that the energy left after the base load could sell for at these prices.
@@ -87,6 +98,7 @@ class Chain:
         battery_rise = after(battery_carried) - battery_price
         return float(
             sc_carried[0] * self.sc_initial
+            - sc_price[-1] * self.sc_final
             + battery_carried[0] * self.battery_initial
             + sc_price @ (self.harvest - self.base)
             + self.max_charge @ np.maximum(self.efficiency * battery_price - sc_price, 0.0)
@@ -94,6 +106,10 @@ class Chain:
             + self.battery_reach @ np.maximum(battery_rise, 0.0)
             + self.floor @ np.minimum(battery_rise, 0.0)
         )
+
+    def disproved_by(self, sc_price: Floats, battery_price: Floats) -> bool:
+        """Whether these prices prove, beyond rounding, that there is no feasible plan."""
+        return self.worth(sc_price, battery_price) < -self.tolerance * float(battery_price.max())
 
     def upper_bound(self, curve: Curve, sc_price: Floats, battery_price: Floats) -> float:
         """The dual function: no feasible plan earns more."""
@@ -120,6 +136,7 @@ def chain_of(problem: Problem) -> Chain:
         battery_capacity=problem.battery_capacity,
         sc_initial=problem.sc_initial,
         battery_initial=problem.battery_initial,
+        sc_final=problem.sc_final,
         efficiency=problem.efficiency,
     )
 

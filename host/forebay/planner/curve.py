@@ -142,7 +142,7 @@ def radio_settings(problem: Problem, curve: Curve, energy: Floats) -> RadioSetti
     epochs = np.arange(problem.epochs)
     for level, share in zip(curve.level, -np.diff(filled, axis=0, append=0.0), strict=True):
         level_time[epochs, level] += share * time
-    last = np.maximum((filled > 0).sum(axis=0) - 1, 0)
+    last = np.maximum((filled > 1e-4).sum(axis=0) - 1, 0)
     return RadioSettings(power, on_time, curve.level[last, epochs], level_time)
 
 

@@ -1,7 +1,6 @@
 """The flows of a chain: what the stores carry over, and what passes between them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,53 +8,58 @@ from forebay.planner.chain import Chain, after, before
 from forebay.planner.interior import Search
 from forebay.planner.ladder import BATTERY, SC, Flow, Ladder
 from forebay.planner.problem import Floats
-
-
-@dataclass(frozen=True, eq=False)
-class Route:
-    """Contents for the stores to keep at each slot's end, and the most to charge for that."""
-
-    sc: Floats
-    battery: Floats
-    charge: Floats
+from forebay.planner.replay import Route
 
 
 class Network:
-    """A search over the flows of `chain`, and `others` that earn or cost something.
+    """A search over the flows of `chain`, in units of the typical `price`.
 
-    `absorbed` is what those can take from each slot: spill is needed only beyond it.
+    Args:
+        loads: flows out of the supercapacitor's rows that earn something.
+        prized: (height, reward) for a layer of the battery above its floor, in which each unit
+            earns the reward at each slot's end.
     """
 
     def __init__(
-        self, chain: Chain, others: Sequence[Flow], absorbed: float | Floats, price: float
+        self,
+        chain: Chain,
+        loads: Sequence[Flow],
+        price: float,
+        prized: tuple[Floats, float | Floats] | None = None,
     ) -> None:
-        self._chain = chain
+        self._chain, self._loads = chain, loads
         # Twice the reach is never met, so such a bound adds no false price.
         sc_room = np.minimum(2 * chain.sc_reach, chain.sc_capacity)
-        battery_room = np.minimum(2 * chain.battery_reach, chain.battery_capacity)
+        highest = chain.floor + prized[0] if prized else chain.floor
+        battery_room = 2 * np.maximum(chain.battery_reach, highest)
+        battery_room = np.minimum(battery_room, chain.battery_capacity)
         self._sc = Flow(SC, sc_room, SC, after(chain.sc_keep))
-        self._battery = Flow(
-            BATTERY, battery_room - chain.floor, BATTERY, after(chain.battery_keep)
-        )
+        room, keep = battery_room - chain.floor, after(chain.battery_keep)
+        self._layers = []
+        if prized:
+            height = np.minimum(prized[0], room)
+            self._layers.append(Flow(BATTERY, height, BATTERY, keep, slope=prized[1]))
+            room = room - height
+        self._layers.append(Flow(BATTERY, room, BATTERY, keep))
         self._charge = Flow(SC, chain.max_charge * (battery_room > 0), BATTERY, chain.efficiency)
         draw = Flow(BATTERY, battery_room, SC, bounded=False)
-        crowded = 2 * (chain.harvest - chain.base) >= absorbed
+        # A slot that can spend far more than it harvests never has to spill.
+        crowded = 2 * (chain.harvest - chain.base) >= sum(load.width for load in loads)
         spill = Flow(SC, chain.load_reach * crowded, bounded=False)
 
         supply = np.zeros((2, len(chain) + 1))
         supply[SC, :-1] = chain.harvest - chain.base
         supply[SC, 0] += chain.sc_keep[0] * chain.sc_initial
+        supply[SC, -2] -= chain.sc_final
         kept = chain.battery_keep * before(chain.floor, chain.battery_initial)
         supply[BATTERY, :-1] = kept - chain.floor
-        ladder = Ladder([*others, self._sc, self._battery, self._charge, draw, spill])
-        self.search = Search(ladder, supply, typical_energy(chain), price)
+        ladder = Ladder([*loads, self._sc, *self._layers, self._charge, draw, spill])
+        self.search = Search(ladder, supply, chain.typical_energy, price)
+
+    def spent(self) -> Floats:
+        return sum(map(self.search.flow, self._loads), np.zeros(len(self._chain)))
 
     def route(self) -> Route:
         flow = self.search.flow
-        return Route(flow(self._sc), flow(self._battery) + self._chain.floor, flow(self._charge))
-
-
-def typical_energy(chain: Chain) -> float:
-    """The energy that passes through a slot."""
-    supply = chain.harvest.sum() + chain.sc_initial + chain.battery_initial
-    return float(max(supply, chain.base.sum()) / len(chain)) or 1.0
+        battery = sum(map(flow, self._layers), self._chain.floor)
+        return Route(flow(self._sc), battery, flow(self._charge))

@@ -5,7 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from forebay.planner.problem import Floats
+from forebay.planner.chain import Chain
+from forebay.planner.curve import Curve, radio_settings
+from forebay.planner.optimum import Optimum
+from forebay.planner.problem import Floats, Problem
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,3 +51,31 @@ class Plan:
     battery_price: Floats
     shortfall: Floats
     dark_time: Floats
+
+
+def plan_of(
+    problem: Problem, chain: Chain, curve: Curve, found: Optimum, shortfall: Floats
+) -> Plan:
+    """Turn energies by slot into the plan's terms."""
+    run = found.run
+    spent = chain.ends(run.spent)
+    load_power = (spent - shortfall) / problem.duration + problem.base_power
+    battery_power = chain.totals(run.draw) / problem.duration
+    return Plan(
+        objective=found.objective,
+        upper_bound=found.upper_bound,
+        **vars(radio_settings(problem, curve, spent)),
+        load_power=np.maximum(load_power, 0.0),
+        sc_power=np.where(
+            np.isclose(load_power, battery_power, 1e-12, 0), 0.0, load_power - battery_power
+        ),
+        battery_power=battery_power,
+        charge=chain.totals(run.charge),
+        spill=chain.totals(run.spill),
+        sc_energy=chain.ends(run.sc),
+        battery_energy=chain.ends(run.battery),
+        sc_price=chain.ends(found.sc_price),
+        battery_price=chain.ends(found.battery_price),
+        shortfall=shortfall,
+        dark_time=shortfall / (problem.base_power or 1.0),
+    )

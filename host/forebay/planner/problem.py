@@ -23,15 +23,13 @@ _AMOUNTS = (
     "sc_initial",
     "battery_initial",
     "battery_final",
+    "sc_final",
     "sc_leak",
     "battery_leak",
     "base_power",
     "circuit_power",
 )
-_CONTENTS = {
-    "sc_initial": "sc_capacity",
-    "battery_initial": "battery_capacity",
-}
+_CONTENTS = {"sc_initial": "sc_capacity", "battery_initial": "battery_capacity"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +46,7 @@ class Problem:
         sc_capacity, battery_capacity: the most that each store holds.
         efficiency: the share of the battery's charge that can be drawn again.
         sc_initial, battery_initial: the contents at the start. The battery's is drawable energy.
-        battery_final: the least that the battery must end with.
+        battery_final, sc_final: the least that each store must end with.
         sc_leak, battery_leak: rates; an epoch keeps exp(-rate * duration) of the content.
         base_power: the load that must be met in every epoch.
         gain: the signal-to-noise ratio for each unit of power; a number or one for each epoch.
@@ -81,6 +79,7 @@ class Problem:
     weight: float | Floats = 1.0
     battery_reserve: float | Floats = 0.0
     levels: Sequence[tuple[float, float]] = ()
+    sc_final: float = 0.0
 
     def __post_init__(self) -> None:
         if not isinstance(self.arrival, str) or self.arrival not in ("packet", "continuous"):

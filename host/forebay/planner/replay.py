@@ -4,9 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from forebay.planner.chain import Chain
-from forebay.planner.network import Route
+from forebay.planner.chain import Chain, before
 from forebay.planner.problem import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Route:
+    """Contents for the stores to reach at each slot's end, and the most to charge for that."""
+
+    sc: Floats
+    battery: Floats
+    charge: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,59 +29,107 @@ class Run:
     sc: Floats
     battery: Floats
 
-    def violation(self, chain: Chain) -> float:
-        """The energy by which the run misses the base load or the battery's floor."""
-        return float(self.unmet.sum() + max((chain.floor - self.battery).max(), 0.0))
+    def meets(self, chain: Chain) -> bool:
+        """Whether the run serves the base load and leaves enough in the stores."""
+        short = max((chain.floor - self.battery).max(), chain.sc_final - self.sc[-1], 0.0)
+        return bool(self.unmet.sum() + short <= chain.tolerance)
 
 
 def replay(chain: Chain, wanted: Floats, route: Route) -> Run:
-    """Spend `wanted` as far as the stores allow. Fill the supercapacitor first, and drain it first.
+    """Spend `wanted` as far as the stores allow; fill the supercapacitor first and drain it first.
 
     The exceptions come from `route`: charge early to reach its battery content, and, if the
     battery leaks faster, draw early to reach its supercapacitor content. The stores then stay
     at least as useful as on the route, so whatever it can serve is served.
     """
-    sc_capacity, capacity, efficiency = chain.sc_capacity, chain.battery_capacity, chain.efficiency
     sc_target = np.zeros(len(chain))
     if (chain.battery_keep < chain.sc_keep).any():
-        chain.ends(sc_target)[:] = np.minimum(chain.ends(route.sc), sc_capacity)
+        chain.ends(sc_target)[:-1] = np.minimum(chain.ends(route.sc)[:-1], chain.sc_capacity)
+    sc_target[-1] = min(chain.sc_final, chain.sc_capacity)
+    battery_target = np.minimum(route.battery, chain.battery_capacity)
+    if chain.stride == 2:  # charge nothing that the same epoch would draw again
+        battery_target[::2] = np.minimum(battery_target[::2], battery_target[1::2])
     net = chain.harvest - chain.base - wanted
-    columns = (net, chain.sc_keep, chain.battery_keep, sc_target, chain.floor)
-    limits = (np.minimum(route.battery, capacity), route.charge, chain.max_charge)
+    sc, flow, battery = _steer(chain, net, Route(sc_target, battery_target, route.charge))
+
+    lacking = np.maximum(-sc, 0.0)
+    lacking[-1] = max(lacking[-1], min(sc_target[-1] - sc[-1], wanted[-1]))
+    spent = np.maximum(wanted - lacking, 0.0)
+    return Run(
+        spent=spent,
+        charge=np.maximum(flow, 0.0),
+        draw=np.maximum(-flow, 0.0),
+        spill=np.maximum(sc - chain.sc_capacity, 0.0),
+        unmet=np.maximum(lacking - wanted, 0.0),
+        sc=np.clip(sc + lacking, 0.0, chain.sc_capacity),
+        battery=np.clip(battery, 0.0, chain.battery_capacity),
+    )
+
+
+def _steer(chain: Chain, net: Floats, route: Route) -> tuple[Floats, Floats, Floats]:
+    """The supercapacitor before its limits, the flow to the battery, and the battery.
+
+    This is the planner's one loop over slots, so it calls no function where it can help it.
+    """
+    sc_capacity, capacity, efficiency = chain.sc_capacity, chain.battery_capacity, chain.efficiency
     sc, battery = chain.sc_initial, chain.battery_initial
-    scs, flows, batteries = [], [], []
-    for gained, sc_keep, keep, sc_wanted, floor, target, early, most in zip(
-        *(column.data for column in (*columns, *limits)), strict=True
-    ):
-        sc = sc * sc_keep + gained
-        battery *= keep
-        flow = 0.0  # to the battery
-        if sc < sc_wanted:
-            if battery > floor:
-                flow = sc - sc_wanted if battery - floor > sc_wanted - sc else floor - battery
+    results = np.zeros((3, len(chain)))
+    scs, flows, batteries = (row.data for row in results)
+    sc_keep, keep, floor = chain.sc_keep.data, chain.battery_keep.data, chain.floor.data
+    sc_target, target, most = route.sc.data, route.battery.data, chain.max_charge.data
+    early = np.minimum(route.charge, chain.max_charge).data
+    for i, gained in enumerate(net.data):
+        sc = sc * sc_keep[i] + gained
+        battery *= keep[i]
+        spare = sc - sc_target[i]
+        if spare < 0.0:
+            flow = floor[i] - battery
+            if flow < 0.0:
+                flows[i] = flow = spare if spare > flow else flow
                 battery += flow
-        elif most > 0.0:
-            if battery < target:
-                flow = min((target - battery) / efficiency, early, most, sc - sc_wanted)
-            if sc - flow > sc_capacity:
-                flow = min(sc - sc_capacity, most, (capacity - battery) / efficiency)
+                sc -= flow
+        elif sc > sc_capacity or battery < target[i]:
+            flow = (target[i] - battery) / efficiency if early[i] > 0.0 else 0.0
+            if flow > 0.0:
+                flow = min(flow, early[i], spare)
+            if flow < 0.0 or sc - flow > sc_capacity:
+                room = (capacity - battery) / efficiency if most[i] > 0.0 else 0.0
+                flow = min(sc - sc_capacity, most[i], room)
+            flows[i] = flow
             battery += efficiency * flow
-        sc -= flow
-        scs.append(sc)
-        flows.append(flow)
-        batteries.append(battery)
+            sc -= flow
+        scs[i] = sc
+        batteries[i] = battery
         if sc < 0.0:
             sc = 0.0
         elif sc > sc_capacity:
             sc = sc_capacity
-    unclipped, to_battery = np.array(scs), np.array(flows)
-    lacking = np.maximum(-unclipped, 0.0)
-    return Run(
-        spent=np.maximum(wanted - lacking, 0.0),
-        charge=np.maximum(to_battery, 0.0),
-        draw=np.maximum(-to_battery, 0.0),
-        spill=np.maximum(unclipped - sc_capacity, 0.0),
-        unmet=np.maximum(lacking - wanted, 0.0),
-        sc=np.clip(unclipped, 0.0, sc_capacity),
-        battery=np.clip(batteries, 0.0, capacity),
-    )
+    return results[0], results[1], results[2]
+
+
+def ease(chain: Chain, run: Run) -> Route:
+    """The route that asks no more of the stores than the rest of `run` needs.
+
+    Where energy is plentiful, any contents are optimal. Going backwards, this lets each slot's
+    surplus lower what the stores must hold before it, the battery first.
+    """
+    efficiency, most = chain.efficiency, chain.max_charge.data
+    net = (chain.harvest - chain.base - run.spent).data
+    sc_keep, keep, floor = chain.sc_keep.data, chain.battery_keep.data, chain.floor.data
+    sc_held = (chain.sc_keep * before(run.sc, chain.sc_initial)).data
+    held = (chain.battery_keep * before(run.battery, chain.battery_initial)).data
+    needs = np.zeros((2, len(chain)))
+    sc_needs, battery_needs = (row.data for row in needs)
+    sc, battery = chain.sc_final, 0.0
+    for i in reversed(range(len(chain))):
+        sc_needs[i] = sc
+        battery_needs[i] = battery = max(battery, floor[i])
+        flow = min(sc_held[i] + net[i] - sc, most[i])
+        if flow > 0.0:
+            least = keep[i] * floor[i - 1] if i else 0.0
+            flow = min(flow, max(battery - least, 0.0) / efficiency)
+        battery = min(battery - (efficiency * flow if flow > 0.0 else flow), held[i])
+        sc = min(sc + flow - net[i], sc_held[i])
+        battery = battery / keep[i] if battery > 0.0 else 0.0
+        sc = sc / sc_keep[i] if sc > 0.0 else 0.0
+    return Route(needs[0], needs[1], chain.max_charge)

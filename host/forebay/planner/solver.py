@@ -6,38 +6,54 @@ import numpy as np
 
 from forebay.errors import ForebayWarning
 from forebay.planner.chain import chain_of
-from forebay.planner.curve import curve_of, radio_settings
-from forebay.planner.infeasible import Infeasible
+from forebay.planner.curve import curve_of
+from forebay.planner.nearest import nearest
 from forebay.planner.optimum import PROMISED_GAP, Progress, optimise
-from forebay.planner.plan import Plan
+from forebay.planner.paper import is_paper_problem, solve_paper
+from forebay.planner.plan import Plan, plan_of
 from forebay.planner.problem import Problem
 
 
 def solve(problem: Problem, *, best_effort: bool = False, progress: Progress | None = None) -> Plan:
-    """The optimal plan."""
-    chain, curve = chain_of(problem), curve_of(problem)
-    found = optimise(chain, chain.spread(curve), progress)
+    """The optimal plan, with an upper bound that proves it so.
+
+    The paper's problem is solved exactly, and gives a `PaperPlan`.
+
+    Args:
+        best_effort: instead of raising, keep the dark time as short as it can be, then come as
+            near to the reserve and the final contents as that allows, then optimise. See the
+            plan's `shortfall`.
+        progress: is called now and then with the fraction done.
+
+    Raises:
+        Infeasible: no plan meets the base load, the reserve and the final contents.
+
+    Warns:
+        ForebayWarning: the plan is feasible, but its bound is not within 1e-6.
+    """
+    if is_paper_problem(problem):
+        plan: Plan = solve_paper(problem)
+    else:
+        plan = _solve_whole(problem, best_effort, progress)
+    if progress:
+        progress(1.0)
+    return plan
+
+
+def _solve_whole(problem: Problem, best_effort: bool, progress: Progress | None) -> Plan:
+    chain, by_epoch = chain_of(problem), curve_of(problem)
+    curve = chain.spread(by_epoch)
+    shortfall = np.zeros(problem.epochs)
+    found = optimise(chain, curve, progress) if chain.headroom() >= -chain.tolerance else None
     if found is None:
-        raise Infeasible("no plan meets the base load and the battery's limits")
-    if found.upper_bound > found.objective * (1 + PROMISED_GAP) + 1e-12:
-        warnings.warn("the plan is feasible, but not certified", ForebayWarning, stacklevel=2)
-    run = found.run
-    spent = chain.totals(run.spent)
-    load_power = spent / problem.duration + problem.base_power
-    battery_power = chain.totals(run.draw) / problem.duration
-    return Plan(
-        objective=found.objective,
-        upper_bound=found.upper_bound,
-        **vars(radio_settings(problem, curve, spent)),
-        load_power=load_power,
-        sc_power=load_power - battery_power,
-        battery_power=battery_power,
-        charge=chain.totals(run.charge),
-        spill=chain.totals(run.spill),
-        sc_energy=chain.ends(run.sc),
-        battery_energy=chain.ends(run.battery),
-        sc_price=chain.ends(found.sc_price),
-        battery_price=chain.ends(found.battery_price),
-        shortfall=np.zeros(problem.epochs),
-        dark_time=np.zeros(problem.epochs),
-    )
+        near = nearest(problem, best_effort=best_effort)
+        found, shortfall = optimise(near.chain, curve, progress, near.run), near.shortfall
+        assert found is not None
+    if not found.within(PROMISED_GAP):
+        warnings.warn(
+            f"the plan is feasible, but not certified as optimal: it earns {found.objective:.9g}, "
+            f"and the best might earn up to {found.upper_bound:.9g}",
+            ForebayWarning,
+            stacklevel=3,
+        )
+    return plan_of(problem, chain, by_epoch, found, shortfall)
