@@ -1,11 +1,15 @@
 """The energy that reaches a node's storage, epoch by epoch."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Literal
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Literal, Self
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
+
+from forebay.errors import InputError
+from forebay.forecast.series import Rebinning
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,3 +27,21 @@ class Harvest:
     @property
     def duration_s(self) -> NDArray[np.float64]:
         return np.diff(self.edges_s)
+
+    def resample(self, edges_s: ArrayLike) -> Self:
+        """The same energy on other epochs. Outside this harvest's span they get none.
+
+        A packet goes whole to the epoch in which it arrives.
+        """
+        edges = np.asarray(edges_s, dtype=float)
+        if edges.ndim != 1 or edges.size < 2 or not (np.diff(edges) > 0).all():
+            raise InputError("edges_s must be two or more rising times")
+        spread = partial(Rebinning(self.edges_s, edges), packets=self.arrival == "packet")
+        members = self.members_j
+        return replace(
+            self,
+            edges_s=edges,
+            energy_j=spread(self.energy_j),
+            members_j=None if members is None else np.array([spread(row) for row in members]),
+            quantiles_j={level: spread(row) for level, row in self.quantiles_j.items()},
+        )

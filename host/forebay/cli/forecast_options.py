@@ -1,0 +1,58 @@
+"""The flags of every command that reads a forecast or a log."""
+
+import argparse
+import re
+from dataclasses import fields
+
+from forebay.forecast import ReadOptions, parse_span, parse_time
+from forebay.forecast.options import CHOICES, DEFAULT_CLOUD
+
+__all__ = ["add_forecast_options", "parse_span", "parse_time", "read_options"]
+
+
+def add_forecast_options(parser: argparse.ArgumentParser) -> None:
+    # Before Python 3.14, argparse takes the value in "--site -33.9,151.2" for a flag.
+    parser._negative_number_matcher = re.compile(r"-\.?\d")
+
+    add = parser.add_argument_group("dates and steps").add_argument
+    add("--start", metavar="TIME", help="now, today, 2026-06-01 or 2026-06-01T08:00+02:00")
+    add("--days", type=float, metavar="N", help="how many days to use (default: all)")
+    add(
+        "--step",
+        metavar="SPAN",
+        help="resample to epochs such as 15min or 1h; with no time column, the time between rows",
+    )
+    add(
+        "--typical",
+        action=argparse.BooleanOptionalAction,
+        help="the file is a past or typical year, not a prediction, and may be placed on any "
+        "dates (default for typical-year formats)",
+    )
+
+    add = parser.add_argument_group("with no file").add_argument
+    add("--site", metavar="LAT,LON", help="use that place's clear sky; with a file, its place")
+    add(
+        "--cloud",
+        type=float,
+        metavar="FACTOR",
+        help=f"the share of the clear sky's light that arrives (default: {DEFAULT_CLOUD})",
+    )
+
+    add = parser.add_argument_group("where the file does not tell").add_argument
+    add("--column", metavar="NAME", help="a name or a number; 'a+b' adds, 'volts*amps' multiplies")
+    add("--unit", help="such as W/m2, uW/cm2, Wh/m2, lux, mW or J")
+    add("--scale", type=float, default=1.0, metavar="FACTOR", help="multiply the file's values")
+    add("--zone", help="of stamps that name none, and of --start: Europe/Berlin, +01:00, UTC")
+    add("--stamp", choices=CHOICES["stamp"], help="the part of its row that a stamp marks")
+    add("--date-order", choices=CHOICES["date_order"], help="of day, month and year in 01/02/2026")
+    add("--decimal", choices=CHOICES["decimal"], help="the decimal mark in 1,234")
+    add("--arrival", choices=CHOICES["arrival"], help="energy comes over its row, or at its stamp")
+    add("--cumulative", action="store_true", help="the column is a running total of energy")
+    add("--row-step", metavar="SPAN", help="how long each row lasts")
+    add("--max-gap", metavar="SPAN", help="the longest gap to bridge (default: 1h, or one row)")
+    add("--series", metavar="NAME", help="the place, sensor or block, in a file with several")
+    add("--sheet", metavar="NAME", help="the sheet, in a workbook with several")
+
+
+def read_options(args: argparse.Namespace) -> ReadOptions:
+    return ReadOptions(**{field.name: getattr(args, field.name) for field in fields(ReadOptions)})

@@ -1,0 +1,140 @@
+"""Recognise a file by its content, and give its table and its conventions."""
+
+import json
+import re
+from typing import Any
+
+from forebay.errors import InputError
+from forebay.forecast.convention import Convention
+from forebay.forecast.formats import forecast_solar, open_meteo, pvgis, tables, weather
+from forebay.forecast.options import ReadOptions
+from forebay.forecast.sheet import Sheet, text_sheet, workbook_sheets
+from forebay.forecast.table import Table, find_table, json_table
+from forebay.text import decode_text
+
+MAX_JSON_CHARACTERS = 300_000_000
+
+_SHEET_FORMATS = (weather.epw, weather.tmy3, weather.nsrdb, pvgis.from_sheet)
+_OTHER_FILES = {
+    b"\x1f\x8b": "compressed with gzip; unpack it first",
+    b"\xd0\xcf\x11\xe0": "an old or an encrypted Excel workbook; save it as xlsx or CSV",
+    b"%PDF": "a PDF; download the data as CSV or JSON",
+    b"\x89PNG": "a picture; download the data as CSV or JSON",
+    b"\x89HDF": "HDF5 or NetCDF; export the site's series as CSV",
+}
+
+
+def recognise(data: bytes, options: ReadOptions) -> tuple[Table, Convention]:
+    for magic, what in _OTHER_FILES.items():
+        if data.startswith(magic):
+            raise InputError(f"it is {what}")
+    if data.startswith(b"PK\x03\x04"):
+        return _from_workbook(workbook_sheets(data), options)
+    text = decode_text(data)
+    if fenced := re.match(r"\s*```.*\n", text):  # pasted from a chat or a README
+        text = text[fenced.end() :].rstrip().removesuffix("```")
+    first = re.search(r"\S", text)
+    if first is None:
+        raise InputError("it is empty; download or save it again")
+    if re.match(r'\{\s*["}]|\[\s*[\[{\]]', text[first.start() : first.start() + 1000]):
+        return _from_json(_parse_json(text), options)
+    if re.match(r"<[!?]?[a-z]", text[first.start() : first.start() + 3], re.IGNORECASE):
+        title = re.search(r"<title>([^<]{1,100})", text[:10_000], re.IGNORECASE)
+        about = f" ({title[1].strip()!r})" if title else ""
+        raise InputError(f"it is a web page or XML{about}, not data; download CSV or JSON")
+    return _from_sheet(text_sheet(text), options)
+
+
+def _from_sheet(sheet: Sheet, options: ReadOptions) -> tuple[Table, Convention]:
+    for reader in _SHEET_FORMATS:
+        if found := reader(sheet):
+            return found
+    found = open_meteo.from_sheet(sheet, options) or forecast_solar.from_sheet(sheet, options)
+    return found or tables.by_header(find_table(sheet))
+
+
+def _from_workbook(sheets: dict[str, Sheet], options: ReadOptions) -> tuple[Table, Convention]:
+    if not sheets:
+        raise InputError("the workbook is empty")
+    if options.sheet is not None:
+        names = [name for name in sheets if name.casefold() == options.sheet.casefold()]
+    else:
+        names = [name for name, sheet in sheets.items() if tables.holds_series(sheet)]
+        names = names or list(sheets)[:1]
+    if len(names) != 1:
+        raise InputError(f"choose a sheet with --sheet: {', '.join(map(repr, names or sheets))}")
+    return _from_sheet(sheets[names[0]], options)
+
+
+def _parse_json(text: str) -> Any:
+    if len(text) > MAX_JSON_CHARACTERS:
+        raise InputError(f"it is over the limit of {MAX_JSON_CHARACTERS / 1e6:g} MB for JSON")
+    try:
+        return json.loads(text, strict=False)
+    except json.JSONDecodeError as error:
+        if error.msg == "Extra data" and not text.lstrip().startswith("["):
+            return _parse_json(f"[{','.join(filter(str.strip, text.splitlines()))}]")  # JSON Lines
+        raise InputError(
+            f"its JSON breaks at line {error.lineno}, column {error.colno} ({error.msg}); "
+            "it may be cut short: download it again"
+        ) from error
+    except (RecursionError, ValueError) as error:
+        raise InputError("its JSON is not a forecast") from error
+
+
+def _from_json(document: Any, options: ReadOptions) -> tuple[Table, Convention]:
+    if isinstance(document, dict):
+        _report_error_reply(document)
+    found = (
+        open_meteo.from_json(document, options)
+        or pvgis.from_json(document)
+        or forecast_solar.from_json(document, options)
+    )
+    if found:
+        return found
+    inner = document if isinstance(document, dict) else {}
+    lists = {
+        name: table for name, v in inner.items() if isinstance(v, list) and (table := json_table(v))
+    }
+    if len(lists) > 1 and options.series not in lists:
+        raise InputError(f"choose a list with --series: {', '.join(map(repr, lists))}")
+    table = (
+        lists.get(options.series or "") or next(iter(lists.values()), None) or json_table(document)
+    )
+    if table is None:
+        raise InputError(
+            "its JSON holds no time series; forebay reads replies of Open-Meteo, PVGIS, Solcast "
+            "and Forecast.Solar, and lists of records"
+        )
+    return tables.by_header(table)
+
+
+def _report_error_reply(reply: dict[str, Any]) -> None:
+    message, error = reply.get("message"), reply.get("error")
+    status = reply.get("response_status") or reply.get("ResponseStatus")
+    if error is True:
+        service, reason = "Open-Meteo", reply.get("reason")
+    elif isinstance(message, dict) and (
+        message.get("type") == "error" or isinstance(reply.get("result"), str)
+    ):
+        service, reason = "Forecast.Solar", message.get("text") or reply.get("result")
+    elif isinstance(status, dict):
+        service = "Solcast"
+        reason = status.get("message") or status.get("Message") or status.get("error_code")
+    elif reply.get("errors"):
+        service, reason = "NSRDB" if "inputs" in reply else "a service", reply["errors"]
+    elif error:
+        service, reason = "a service", error.get("message") if isinstance(error, dict) else error
+    elif (
+        isinstance(message, str)
+        and len(reply) <= 3
+        and not any(isinstance(v, list) for v in reply.values())
+    ):
+        service, reason = "PVGIS" if "status" in reply else "a service", message
+    else:
+        return
+    reason = "; ".join(map(str, reason)) if isinstance(reason, list) else str(reason)
+    raise InputError(
+        f"it is an error reply from {service}, not a forecast: {reason[:300]!r}; "
+        "put that right and download it again"
+    )

@@ -1,0 +1,76 @@
+"""From light, or a panel's output, to the joules that reach storage."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from forebay.errors import InputError
+from forebay.forecast.series import Floats, Series, warn
+from forebay.node.spec import Harvester
+from forebay.units import HOUR_S, si, span
+
+_RATING_W_M2 = 1000.0
+_LONGEST_TILTED_ROW_S = 3 * HOUR_S
+
+
+def with_harvest(series: Series, harvester: Harvester) -> Series:
+    """Add the "harvest_j" tracks: one for the value, and one for each of its alternatives."""
+    names = ["value", *series.alternatives]
+    sums = np.array([series.tracks[name] for name in names])
+    if series.reading.stage != "stored":
+        sums = _panel_output_j(sums, series, harvester)
+        if not series.packets:
+            sums[sums < harvester.cold_start_w * np.diff(series.edges_s)] = 0
+        sums *= harvester.converter_efficiency
+    harvest = zip(["harvest_j", *(f"harvest_j {name}" for name in names[1:])], sums, strict=True)
+    return replace(series, tracks={**series.tracks, **dict(harvest)})
+
+
+def _panel_output_j(sums: Floats, series: Series, harvester: Harvester) -> Floats:
+    reading = series.reading
+    shade = 1.0 if reading.stage == "measured" else harvester.site_factor
+    if reading.kind == "power":
+        _check_size(series, harvester)
+        return sums * shade
+    if reading.kind == "illuminance":
+        if harvester.w_per_lux is None:
+            raise InputError("it is in lux, so [harvester] in node.toml needs uw_per_lux")
+        return sums * (shade * harvester.w_per_lux)
+    if harvester.rated_w is None:
+        raise InputError(
+            "it gives irradiance, so [harvester] in node.toml needs rated_w, or an area and an "
+            "efficiency"
+        )
+    if reading.stage == "horizontal" and harvester.tilt_deg:
+        sums = _tilted(sums, series, harvester, harvester.tilt_deg)
+    return sums * (shade * harvester.rated_w / _RATING_W_M2)
+
+
+def _check_size(series: Series, harvester: Harvester) -> None:
+    peak_w = float((series.tracks["value"] / np.diff(series.edges_s)).max())
+    if harvester.rated_w and not series.packets and peak_w > 2 * harvester.rated_w:
+        warn(
+            f"the file peaks at {si(peak_w, 'W')}, but the node's panel is rated "
+            f"{si(harvester.rated_w, 'W')}; if it was made for another panel, give --scale: the "
+            "node's rating over that panel's"
+        )
+
+
+def _tilted(sums: Floats, series: Series, harvester: Harvester, tilt_deg: float) -> Floats:
+    from forebay.forecast.sun import on_plane
+
+    site = series.reading.site
+    if site is None and harvester.latitude_deg is not None and harvester.longitude_deg is not None:
+        site = harvester.latitude_deg, harvester.longitude_deg
+    if site is None:
+        raise InputError("a tilted panel needs the sun's position; give --site LAT,LON")
+    if not series.reading.zone_known:
+        raise InputError("a tilted panel needs the sun's position; give the file's --zone")
+    if series.reading.row_s > _LONGEST_TILTED_ROW_S:
+        raise InputError(
+            f"rows of {span(series.reading.row_s)} are too long to follow the sun on a tilted "
+            "panel; use hourly values, or take tilt_deg out of node.toml"
+        )
+    towards_equator = 180.0 if site[0] >= 0 else 0.0
+    azimuth_deg = towards_equator if harvester.azimuth_deg is None else harvester.azimuth_deg
+    return on_plane(sums, series, site, tilt_deg, azimuth_deg)

@@ -1,0 +1,241 @@
+"""A series on the dates and at the step that were asked for."""
+
+from dataclasses import replace
+from datetime import UTC
+
+import numpy as np
+
+from forebay.errors import InputError
+from forebay.forecast.options import ReadOptions, parse_time
+from forebay.forecast.series import MAX_ROWS, Floats, Series, even_edges, warn
+from forebay.forecast.years import YEAR_S, in_year, new_year_s, year_of
+from forebay.forecast.zones import fixed_zone, standard_offset_s
+from forebay.units import DAY_S, HOUR_S, iso, span
+
+Span = tuple[float, float]
+
+_GAP_EPOCH_S = 900  # the shortest epoch that a gap is divided into
+
+
+def place(series: Series, options: ReadOptions, cover: Span | None) -> Series:
+    """Apply --start, --days and --step, and `cover`, to a series that has dates."""
+    if options.typical is not None:
+        series = replace(series, typical=options.typical)
+    start_s = options.start_s(fixed_zone(series.utc_offset_s))
+    length_s = None if options.days is None else max(round(options.days * DAY_S), 1)
+    if cover is not None:
+        series = _covering(series, cover, start_s, length_s)
+    elif series.dates == "nominal" or (series.typical and start_s is not None):
+        series = _typical(series, start_s, length_s)
+    else:
+        start_s = series.start_s if start_s is None else start_s
+        series = _cut(series, start_s, None if length_s is None else start_s + length_s)
+    _report_gaps(series)
+    if options.step_s:
+        return series.resample(even_edges(series.start_s, series.end_s, options.step_s))
+    return _with_gaps_divided(series)
+
+
+def with_dates(series: Series, options: ReadOptions, cover: Span | None) -> Series:
+    """A series that has no dates, starting at --start or else with `cover`."""
+    if series.dates != "none":
+        return series
+    start_s = options.start_s(UTC)
+    if start_s is None and cover is not None:
+        start_s = cover[0]
+    elif start_s is None and series.packets:
+        start_s = parse_time("today")
+        series = _noted(series, "the arrivals count from today at 00:00 UTC; --start sets that")
+    elif start_s is None:
+        raise InputError("it has no dates; give the first row's time, as in --start 2026-01-01")
+    offset_s = standard_offset_s(options.time_zone, start_s) if options.time_zone else 0
+    return replace(series.shift(start_s), dates="real", utc_offset_s=offset_s)
+
+
+def _typical(series: Series, start_s: float | None, length_s: float | None) -> Series:
+    """On the dates asked for; else from today for so many days; else on this calendar year."""
+    offset_s = series.utc_offset_s
+    today_s = parse_time("today", fixed_zone(offset_s))
+    if start_s is not None and series.dates == "real" and series.start_s <= start_s < series.end_s:
+        if length_s is None or start_s + length_s <= series.end_s or not _whole_years(series):
+            return _cut(series, start_s, None if length_s is None else start_s + length_s)
+    if start_s is not None:
+        note = "the typical year was placed on the dates asked for"
+    elif length_s is not None and _whole_years(series):
+        start_s, note = (
+            today_s,
+            "the typical year was placed from today; --start chooses other dates",
+        )
+    else:
+        year = int(year_of(today_s + offset_s))
+        start_s = float(new_year_s(year)) - _day_offset_s(series)
+        note = f"the typical year was placed on {year}; --start now gives the year ahead"
+        if not _whole_years(series):
+            start_s = _years_later(series.start_s, year - _first_year(series), series)
+    end_s = _years_later(start_s, 1, series) if length_s is None else start_s + length_s
+    moved = _on_dates(series, start_s, end_s)
+    if not _whole_years(series) and length_s is None:
+        return _noted(_cut(moved, max(start_s, moved.start_s), None), note)
+    return _noted(_cut(moved, start_s, end_s), note)
+
+
+def _covering(series: Series, cover: Span, start_s: float | None, length_s: float | None) -> Series:
+    """The series on the span of a schedule."""
+    low_s, high_s = cover
+    if start_s is not None and series.dates == "real" and not series.typical:
+        start_s = max(start_s, series.start_s) if start_s < series.end_s else start_s
+    by_s = 0.0
+    if start_s is not None and low_s <= start_s < high_s:
+        low_s = start_s
+    elif start_s is not None:
+        by_s = (low_s - start_s + DAY_S / 2) // DAY_S * DAY_S  # whole days keep the time of day
+    if length_s is not None:
+        high_s = min(high_s, low_s + length_s)
+    wanted = low_s - by_s, high_s - by_s
+    enough_s = min(high_s - low_s, series.end_s - series.start_s) / 2
+    missing = _overlap_s(series, *wanted) < enough_s
+    if series.dates == "nominal" or (missing and (series.typical or start_s is None)):
+        moved = _on_dates(series, *wanted)
+        if series.dates == "nominal" or _overlap_s(moved, *wanted) > _overlap_s(series, *wanted):
+            if series.dates == "real":
+                warn(
+                    f"the file runs from {_dates(series)}, so it was moved by whole years onto "
+                    "the schedule's dates; --start chooses the part to use"
+                )
+            series = moved
+    if by_s:
+        warn(
+            f"the file from {iso(wanted[0], series.utc_offset_s)} was moved onto the schedule's dates"
+        )
+    return _cut(series, *wanted).shift(by_s)
+
+
+def _cut(series: Series, start_s: float, end_s: float | None) -> Series:
+    """The part of the series in that span."""
+    if _overlap_s(series, start_s, np.inf if end_s is None else end_s) <= 0:
+        movable = not series.typical and _whole_years(series)
+        raise InputError(
+            f"it runs from {_dates(series)}, and has nothing for {iso(start_s, series.utc_offset_s)}; "
+            f"give a --start within it{', or --typical to move it there' if movable else ''}"
+        )
+    if series.packets:
+        # After the last arrival, the time runs on to the deadline.
+        return series.cut(max(start_s, series.start_s), end_s or series.end_s)
+    lacking_s = max(series.start_s - start_s, 0) + max((end_s or 0) - series.end_s, 0)
+    if lacking_s > max(series.reading.row_s, HOUR_S):
+        warn(f"the file runs from {_dates(series)}: {span(lacking_s)} less than was asked for")
+    return series.cut(max(start_s, series.start_s), min(end_s or np.inf, series.end_s))
+
+
+def _on_dates(series: Series, start_s: float, end_s: float) -> Series:
+    """Moved by whole years onto that span. Whole years wrap around; a part of one just moves."""
+    years = _whole_years(series)
+    if not years:
+        first = int(year_of(start_s)) - _first_year(series)
+        anchors = [
+            (_years_later(start_s, -later, series), later) for later in range(first - 1, first + 3)
+        ]
+        shifts = [
+            start_s - own_s if own_s >= series.start_s
+            else _years_later(series.start_s, later, series) - series.start_s
+            for own_s, later in anchors
+        ]  # fmt: skip
+        return max(map(series.shift, shifts), key=lambda moved: _overlap_s(moved, start_s, end_s))
+    if (end_s - start_s) / (series.end_s - series.start_s) * len(series.edges_s) > MAX_ROWS:
+        raise InputError(f"that is over the limit of {MAX_ROWS:,} epochs; give fewer --days")
+    # Of several years, the last are used; each of them in turn makes an ensemble.
+    needed = min(int(np.ceil((end_s - start_s) / (YEAR_S + DAY_S))), years)
+    main = _by_calendar(series, start_s, end_s, years - needed)
+    if years == 1 or needed > 1 or series.alternatives:
+        return main
+    tracks = dict(main.tracks)
+    for year in range(years):
+        other = _by_calendar(series, start_s, end_s, year).resample(main.edges_s).tracks
+        tracks[f"member{year:02}"] = other["value"]
+        if "harvest_j" in other:
+            tracks[f"harvest_j member{year:02}"] = other["harvest_j"]
+    return replace(main, tracks=tracks)
+
+
+def _by_calendar(series: Series, start_s: float, end_s: float, skip_years: int) -> Series:
+    """Each day takes the same date from the series, starting after `skip_years` of it."""
+    offset_s = _day_offset_s(series)
+    days = np.arange((start_s + offset_s) // DAY_S, np.ceil((end_s + offset_s) / DAY_S)) * DAY_S
+    first_s = round((series.start_s + offset_s) / DAY_S) * DAY_S
+    own_year = int(year_of(first_s))
+    # The series' year may begin on any date; earlier dates are in its second calendar year.
+    late = in_year(days, own_year) < first_s
+    turn = year_of(days) - late
+    sources = in_year(days, own_year + late + (turn - turn[0] + skip_years) % _whole_years(series))
+    shifts = days - sources
+    runs = np.flatnonzero(np.append(True, np.diff(shifts) != 0))
+    bounds = np.append(days[runs], days[-1] + DAY_S) - offset_s
+    pieces = [
+        series.cut(low_s - by_s, high_s - by_s).shift(by_s)
+        for low_s, high_s, by_s in zip(bounds[:-1], bounds[1:], shifts[runs], strict=True)
+    ]
+    edges_s = np.concatenate([*(piece.edges_s[:-1] for piece in pieces), bounds[-1:]])
+    tracks = {name: np.concatenate([p.tracks[name] for p in pieces]) for name in series.tracks}
+    return replace(series, edges_s=edges_s, tracks=tracks)
+
+
+def _day_offset_s(series: Series) -> float:
+    """From UTC to a clock on which an epoch starts at midnight, so that seams split none."""
+    return (
+        series.utc_offset_s - ((series.start_s + series.utc_offset_s + 1800) % HOUR_S - 1800) // 1
+    )
+
+
+def _years_later(time_s: float, years: int, series: Series) -> float:
+    wall_s = time_s + _day_offset_s(series)
+    return time_s + float(in_year(wall_s, year_of(wall_s) + years)) - wall_s
+
+
+def _first_year(series: Series) -> int:
+    return int(year_of(series.start_s + _day_offset_s(series)))
+
+
+def _whole_years(series: Series) -> int:
+    return int((series.end_s - series.start_s + DAY_S) // YEAR_S)
+
+
+def _overlap_s(series: Series, start_s: float, end_s: float) -> float:
+    return min(end_s, series.end_s) - max(start_s, series.start_s)
+
+
+def _dates(series: Series) -> str:
+    return " to ".join(
+        iso(time_s, series.utc_offset_s) for time_s in (series.start_s, series.end_s)
+    )
+
+
+def _noted(series: Series, placement: str) -> Series:
+    return replace(series, reading=replace(series.reading, placement=placement))
+
+
+def _report_gaps(series: Series) -> None:
+    if series.packets:
+        return
+    if bridged_s := series.tracks["bridged_s"].sum():
+        added = series.tracks["bridged"].sum() / HOUR_S
+        warn(
+            f"short gaps, {span(bridged_s)} in all, were bridged, which adds {added:.4g} {series.unit}"
+        )
+    gaps = series.gaps()
+    if len(gaps):
+        lengths = gaps[:, 1] - gaps[:, 0]
+        warn(
+            f"{len(gaps)} long gap(s), {span(lengths.sum())} in all, yield no energy; the longest "
+            f"is {span(lengths.max())} from {iso(gaps[lengths.argmax(), 0], series.utc_offset_s)}; "
+            f"coverage is {series.coverage:.1%}"
+        )
+
+
+def _with_gaps_divided(series: Series) -> Series:
+    """A night or a gap in one epoch would hide its hours from the planner."""
+    if series.packets:
+        return series
+    step_s = max(round(series.reading.row_s), _GAP_EPOCH_S)
+    long = np.flatnonzero((np.diff(series.edges_s) >= 2 * step_s) & (series.tracks["value"] == 0))
+    inner: list[Floats] = [even_edges(*series.edges_s[i : i + 2], step_s) for i in long]
+    return series.resample(np.unique(np.concatenate([series.edges_s, *inner]))) if inner else series

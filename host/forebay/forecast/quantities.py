@@ -1,0 +1,117 @@
+"""Units, as people spell them in a column's name."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from typing import Literal
+
+from forebay.forecast.series import Kind
+from forebay.units import DAY_S, HOUR_S
+
+_PREFIXES = {"": 1.0, "n": 1e-9, "u": 1e-6, "m": 1e-3, "k": 1e3, "M": 1e6}
+_AREAS_M2 = {"": 1.0, "m2": 1.0, "cm2": 1e-4, "mm2": 1e-6, "ft2": 0.09290304}
+_FOOT_CANDLE_LUX = 10.7639
+
+# Applied in order, to lower-case text with no separators.
+_SPELLINGS = [
+    (re.compile(pattern), short)
+    for pattern, short in (
+        ("nano", "n"), ("micro", "u"), ("mill?i", "m"), ("centi", "c"), ("kilo", "k"),
+        ("mega", "M"), ("watts?", "w"), ("joules?", "j"), ("hours?|hrs?", "h"), ("day", "d"),
+        ("volts?", "v"), ("amperes?|amps?", "a"), ("met(?:er|re)s?", "m"), ("per", ""),
+        ("(?:square|sq)(c?m|ft)|(c?m)(?:squared|sq)", r"\1\g<2>2"), ("lx|lm(?:m2)", "lux"),
+        ("footcandles?", "fc"), ("^ws", "j"),
+    )
+]  # fmt: skip
+_UNIT = re.compile(
+    r"(?P<prefix>[numkM]?)(?:(?P<energy>wh|w|j)(?P<area>[cm]?m2|ft2)?(?P<each>(?<=2)[dh])?"
+    r"|(?P<light>lux|fc)(?P<exposure>[hs]?)|(?P<electric>[va]))"
+)
+
+
+@dataclass(frozen=True)
+class Unit:
+    """A cell times `factor` is in SI: a rate, or with `per_row` the sum over the row."""
+
+    text: str
+    kind: Kind | Literal["voltage", "current"]
+    factor: float
+    per_row: bool = False
+    case_lost: bool = False  # written in capitals, so that its M may also be mega
+
+
+def words(name: str) -> list[str]:
+    """The lower-case words of a name in snake_case, camelCase or plain text."""
+    name = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", unicodedata.normalize("NFKC", name))
+    return re.findall(r"[^\W_]+", name.casefold())
+
+
+def key(name: str) -> str:
+    """A name with its letter case, spaces and punctuation taken out."""
+    return "".join(words(name))
+
+
+def parse_unit(text: str) -> Unit | None:
+    """The unit that all of `text` spells."""
+    compact = "".join(_tokens(text))
+    for pattern, short in _SPELLINGS:
+        compact = pattern.sub(short, compact)
+    match = _UNIT.fullmatch(compact)
+    if not match:
+        return None
+    part = match.groupdict("")
+    prefix = part["prefix"]
+    capital = prefix == "m" and bool(re.match(r"\W*M[WJ]", text))
+    if (prefix, part["energy"], part["area"]) == ("m", "j", "m2"):
+        prefix, capital = "M", False  # daily sunshine, whatever the letter case
+    elif capital and part["area"]:
+        capital = False  # no light is measured in megawatts
+    factor = _PREFIXES["M" if capital else prefix]
+    text = text.strip()
+    if part["electric"]:
+        return Unit(text, "voltage" if part["electric"] == "v" else "current", factor)
+    if part["light"]:
+        factor *= _FOOT_CANDLE_LUX if part["light"] == "fc" else 1
+        factor *= HOUR_S if part["exposure"] == "h" else 1
+        return Unit(text, "illuminance", factor, per_row=bool(part["exposure"]))
+    if part["energy"] == "w" and part["each"]:
+        return None
+    factor *= (HOUR_S if part["energy"] == "wh" else 1) / _AREAS_M2[part["area"]]
+    factor /= {"": 1, "h": HOUR_S, "d": DAY_S}[part["each"]]
+    per_row = part["energy"] != "w" and not part["each"]
+    return Unit(text, "irradiance" if part["area"] else "power", factor, per_row)
+
+
+def unit_in_name(name: str) -> Unit | None:
+    """The unit in a name such as "GHI (W/m^2)", "power_mw" or "Lux sensor 2"."""
+    name = unicodedata.normalize("NFKC", name)[:200]
+    brackets = re.findall(r"[(\[{]([^()\[\]{}]+)[)\]}]", name)
+    unit = next(filter(None, map(parse_unit, reversed(brackets))), None)
+    if unit is None:
+        unit = _bare_unit(re.sub(r"[(\[{].*", "", name))
+    if unit and name.isupper() and unit.kind == "power" and re.match(r"M[WJ]", unit.text):
+        return Unit(unit.text, "power", unit.factor * 1e-9, unit.per_row, case_lost=True)
+    return unit
+
+
+def _bare_unit(name: str) -> Unit | None:
+    name = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name)
+    spans = [match.span() for match in re.finditer(r"[^\W_]+", name)]
+    for last in reversed(range(len(spans))):
+        rest = name[spans[last][1] :]
+        if re.match(r"\s*/|[\W_]+(per|c?m\W*2)\b", rest.replace("_", " "), re.IGNORECASE):
+            continue  # only the top of a fraction
+        for first in range(max(last - 5, 0), last + 1):
+            text = name[spans[first][0] : spans[last][1]]
+            below_a_line = name[: spans[first][0]].rstrip().endswith("/") and len(text) == 1
+            if (len(text) > 1 or not rest.strip()) and (unit := parse_unit(text)):
+                return None if below_a_line and first > 1 else unit
+    return None
+
+
+def _tokens(text: str) -> list[str]:
+    text = unicodedata.normalize("NFKC", text).casefold().replace("μ", "u")
+    # What a wrong code page makes of µ and ².
+    text = re.sub(r"(?<=m)[?\ufffd]+", "2", text.replace("â", ""))
+    text = re.sub(r"[?\ufffd]+(?=[wja])", "u", text)
+    return re.findall(r"[^\W_]+|%", text)

@@ -1,0 +1,102 @@
+"""The way from a file to a harvest."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from forebay.errors import InputError
+from forebay.files import StrPath, read_bounded
+from forebay.forecast.formats import recognise
+from forebay.forecast.harvest import Harvest
+from forebay.forecast.options import DEFAULT_CLOUD, ReadOptions
+from forebay.forecast.panel import with_harvest
+from forebay.forecast.placement import Span, place, with_dates
+from forebay.forecast.rows import read_rows
+from forebay.forecast.series import Series, warn
+from forebay.forecast.timeline import build_series
+from forebay.forecast.zones import standard_offset_s
+from forebay.node.spec import NodeSpec
+from forebay.units import HOUR_S
+
+MAX_FILE_BYTES = 1_000_000_000
+
+_DEFAULTS = ReadOptions()
+
+
+def read_harvest(
+    path: StrPath | None,
+    node: NodeSpec,
+    options: ReadOptions = _DEFAULTS,
+    *,
+    cover: Span | None = None,
+) -> Harvest:
+    """The joules that reach the node's storage, from a forecast, a weather file or a log.
+
+    With no `path`, the clear sky at `options.site` is used. With `cover`, a Unix start and end,
+    a typical or undated file is placed on that span and a dated one is cut to it.
+    """
+    series = read_series(path, options, node=node, cover=cover)
+    if series.reading.placement and options.start is None:
+        warn(series.reading.placement)
+    tracks = {name: series.tracks[f"harvest_j {name}"] for name in series.alternatives}
+    energy_j = series.tracks["harvest_j"]
+    members = [track for name, track in tracks.items() if name.startswith("member")]
+    if members and "member00" not in tracks:
+        members.insert(0, energy_j)  # an ensemble's control run is one of its members
+    quantiles = {int(name[1:]) / 100: track for name, track in tracks.items() if name[0] == "p"}
+    return Harvest(
+        series.edges_s,
+        energy_j,
+        "packet" if series.packets else "continuous",
+        series.typical,
+        series.utc_offset_s,
+        np.array(members) if members else None,
+        dict(sorted(({0.5: energy_j} | quantiles).items())) if quantiles else {},
+    )
+
+
+def read_series(
+    path: StrPath | None,
+    options: ReadOptions = _DEFAULTS,
+    *,
+    node: NodeSpec | None = None,
+    cover: Span | None = None,
+) -> Series:
+    """A file's own quantity, placed as `read_harvest` places it. A `node` adds its joules."""
+    if path is None:
+        options = replace(options, step=options.step or HOUR_S)
+        return _finish(_clear_sky(options), options, node, cover)
+    if options.cloud is not None:
+        raise InputError("--cloud is for the clear sky of --site, with no file; use --scale")
+    data = [read_bounded(path, MAX_FILE_BYTES, "forecast")]
+    try:
+        # Popped, so that a large file's bytes are freed once they are decoded.
+        table, convention = recognise(data.pop(), options)
+        rows = read_rows(table, convention, options)
+        del table
+        return _finish(build_series(rows, convention, options), options, node, cover)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+
+
+def _finish(
+    series: Series, options: ReadOptions, node: NodeSpec | None, cover: Span | None
+) -> Series:
+    # The panel comes before any move or resampling: it depends on the sun and on each row's power.
+    series = with_dates(series, options, cover)
+    if node is not None:
+        series = with_harvest(series, node.harvester)
+    return place(series, options, cover)
+
+
+def _clear_sky(options: ReadOptions) -> Series:
+    site = options.latitude_longitude
+    if site is None:
+        raise InputError("give a forecast file, or --site LAT,LON for that place's clear sky")
+    from forebay.forecast.sun import clear_sky
+
+    zone = options.time_zone
+    offset_s = standard_offset_s(zone, 1.7e9) if zone else round(site[1] / 15) * HOUR_S
+    if options.cloud is None:
+        warn(f"the clear sky was multiplied by {DEFAULT_CLOUD} for clouds; --cloud sets the factor")
+    return clear_sky(site, (options.cloud or DEFAULT_CLOUD) * options.scale, offset_s)

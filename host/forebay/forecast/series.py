@@ -1,0 +1,148 @@
+"""A file's values on a gapless time axis, and the arithmetic that keeps their sum."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from forebay.errors import ForebayWarning, InputError
+from forebay.units import HOUR_S, span
+
+Floats = NDArray[np.float64]
+Kind = Literal["irradiance", "illuminance", "power"]
+
+MAX_ROWS = 16_000_000  # thirty years of minutes; it limits epochs too
+TOTAL_UNITS = {"irradiance": "Wh/m2", "illuminance": "lux*h", "power": "Wh"}
+
+
+def warn(text: str) -> None:
+    warnings.warn(text, ForebayWarning, stacklevel=2)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How a file was understood."""
+
+    format: str
+    column: str
+    unit: str  # of the file's cells
+    kind: Kind
+    zone: str
+    stamp: str  # what a stamp marks
+    # What the values already include: the panel's tilt; shade too; the converter too.
+    stage: Literal["horizontal", "tilted", "measured", "stored"] = "horizontal"
+    zone_known: bool = True
+    site: tuple[float, float] | None = None  # latitude, longitude
+    row_s: float = HOUR_S
+    rows: int = 0
+    empty_rows: int = 0
+    negative_rows: int = 0
+    repeated_rows: int = 0
+    placement: str = ""  # how the file was moved to other dates, if it was
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """A file before the panel. Epoch i runs from edges_s[i] to edges_s[i + 1], in Unix time.
+
+    Every track is a sum over the epoch, so all are cut and resampled alike:
+
+    - "value": J/m2, lux s or J, by `reading.kind`. "p10", "member01" and the like are its
+      alternatives, and "dni" and "dhi" its parts.
+    - "measured_s" and "bridged_s": the time that rows cover, and that was filled in.
+    - "bridged": the part of "value" that was filled in.
+    - "harvest_j", "harvest_j p10", ...: after a node's panel and converter, where one was given.
+    """
+
+    edges_s: Floats
+    tracks: Mapping[str, Floats]
+    reading: Reading
+    packets: bool = False  # each epoch's value arrives at its start
+    typical: bool = False  # not a prediction: it may be placed on any year
+    # "none": the file counts from its own start; "nominal": its dates hold, but not its years.
+    dates: Literal["real", "nominal", "none"] = "real"
+    utc_offset_s: int = 0
+
+    @property
+    def start_s(self) -> float:
+        return float(self.edges_s[0])
+
+    @property
+    def end_s(self) -> float:
+        return float(self.edges_s[-1])
+
+    @property
+    def unit(self) -> str:
+        return TOTAL_UNITS[self.reading.kind]
+
+    @property
+    def total(self) -> float:
+        """The sum of the values, in `unit`."""
+        return float(self.tracks["value"].sum()) / HOUR_S
+
+    @property
+    def coverage(self) -> float:
+        """The share of the time that the file has values for; bridged gaps do not count."""
+        return min(round(float(self.tracks["measured_s"].sum()) / np.ptp(self.edges_s), 9), 1.0)
+
+    @property
+    def alternatives(self) -> list[str]:
+        """The names of the quantile and ensemble tracks."""
+        return [name for name in self.tracks if name.startswith(("p", "member"))]
+
+    def gaps(self) -> Floats:
+        """The start and end of each stretch that yields nothing for want of rows, shape (n, 2)."""
+        empty = self.tracks["measured_s"] + self.tracks["bridged_s"] == 0
+        return self.edges_s[np.flatnonzero(np.diff(empty, prepend=False, append=False))].reshape(
+            -1, 2
+        )
+
+    def shift(self, by_s: float) -> Self:
+        return replace(self, edges_s=self.edges_s + by_s)
+
+    def resample(self, edges_s: Floats) -> Self:
+        if np.array_equal(edges_s, self.edges_s):
+            return self
+        spread = Rebinning(self.edges_s, edges_s)
+        tracks = {
+            name: spread(track, packets=self.packets and not name.endswith("_s"))
+            for name, track in self.tracks.items()
+        }
+        return replace(self, edges_s=edges_s, tracks=tracks)
+
+    def cut(self, start_s: float, end_s: float) -> Self:
+        """Exactly that span, with the edges that lie inside it."""
+        inside = self.edges_s[(self.edges_s > start_s) & (self.edges_s < end_s)]
+        return self.resample(np.concatenate([[start_s], inside, [end_s]]))
+
+
+class Rebinning:
+    """Moves sums from one set of epochs to another. What lies outside the new ones is dropped."""
+
+    def __init__(self, old_s: Floats, new_s: Floats) -> None:
+        cuts = np.union1d(old_s, new_s)
+        cuts = cuts[(cuts >= max(old_s[0], new_s[0])) & (cuts <= min(old_s[-1], new_s[-1]))]
+        self._old = np.searchsorted(old_s, cuts[:-1], side="right") - 1
+        self._new = np.searchsorted(new_s, cuts[:-1], side="right") - 1
+        self._share = np.diff(cuts) / np.diff(old_s)[self._old]
+        self._first = cuts[:-1] == old_s[self._old]
+        self._epochs = len(new_s) - 1
+
+    def __call__(self, sums: Floats, *, packets: bool = False) -> Floats:
+        """A packet goes whole to the epoch in which it arrives; any other sum is spread evenly."""
+        parts = sums[self._old] * (self._first if packets else self._share)
+        return np.bincount(self._new, parts, self._epochs).astype(float, copy=False)
+
+
+def even_edges(start_s: float, end_s: float, step_s: float) -> Floats:
+    """Edges `step_s` apart. The last epoch takes what is left."""
+    epochs = max(int(np.ceil((end_s - start_s) / step_s - 1e-9)), 1)
+    if epochs > MAX_ROWS:
+        raise InputError(
+            f"{span(end_s - start_s)} in steps of {span(step_s)} is {epochs:,} epochs, over the "
+            f"limit of {MAX_ROWS:,}; give a longer --step or fewer --days"
+        )
+    return np.append(start_s + step_s * np.arange(epochs, dtype=float), end_s)

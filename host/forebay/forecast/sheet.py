@@ -1,0 +1,141 @@
+"""Text or a workbook to rows of cells."""
+
+import csv
+import io
+import re
+import warnings
+import zipfile
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from datetime import datetime, time, timedelta
+from functools import cached_property
+from itertools import chain, islice
+from typing import Any
+
+from forebay.errors import InputError
+from forebay.forecast.series import MAX_ROWS
+
+Row = list[str]
+
+HEAD_ROWS = 200  # a table's header is looked for in these
+MAX_WORKBOOK_BYTES = 250_000_000  # unpacked
+_MAX_WORKBOOK_CELLS = 20_000_000
+_MAX_LINE = 100_000
+_BLOCK = 1 << 18
+
+
+@dataclass(frozen=True)
+class Sheet:
+    text: str  # with "\n" line ends
+    delimiter: str
+
+    def rows(self, skip: int = 0) -> Iterator[Row]:
+        """The rows after the first `skip`, empty ones included."""
+        lines = chain.from_iterable(self._blocks())
+        return islice(
+            csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True), skip, None
+        )
+
+    @cached_property
+    def head(self) -> list[Row]:
+        return [[cell.strip() for cell in row] for row in islice(self.rows(), HEAD_ROWS)]
+
+    def _blocks(self) -> Iterator[list[str]]:
+        """Lines, a block at a time. Each is one row: a stray quote must not swallow the next."""
+        start = 0
+        while start < len(self.text):
+            end = self.text.find("\n", start + _BLOCK)
+            end = len(self.text) if end < 0 else end
+            block = self.text[start:end]
+            lines = block.split("\n")
+            if max(map(len, lines)) > _MAX_LINE:
+                raise InputError(f"it has a line of over {_MAX_LINE:,} characters, so is no table")
+            if '"' in block:
+                lines = [self._closed(line) for line in lines]
+            yield lines
+            start = end + 1
+
+    @staticmethod
+    def _closed(line: str) -> str:
+        return line.replace('"', "") if line.count('"') % 2 else line
+
+
+def text_sheet(text: str) -> Sheet:
+    # A logger that loses power leaves runs of NUL.
+    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\0", "")
+    if text.count("\n") > MAX_ROWS + HEAD_ROWS:
+        raise InputError(f"it is over the limit of {MAX_ROWS:,} rows; split it or thin it out")
+    return Sheet(text, _find_delimiter(text[:_BLOCK].split("\n")[:HEAD_ROWS]))
+
+
+def _find_delimiter(lines: list[str]) -> str:
+    """The separator that splits most of the lines of data alike."""
+    if told := re.fullmatch(r'"?sep=([,;|\t])"?\W*', lines[0], re.IGNORECASE):
+        return told[1]
+    lines = [re.sub(r'"[^"]*"', lambda m: re.sub(r"[,;|\t ]", "", m[0]), x[:400]) for x in lines]
+    lines = [line for line in lines if line.strip()]
+    data = [line for line in lines if len(re.findall(r"\d", line)) > len(line.strip()) / 5]
+    titles = [line for line in lines if line not in data]
+    lone_numbers = all(re.fullmatch(r"\s*-?[\d.]+(,\d+)?\s*", line) for line in data)
+    if data and titles and lone_numbers and not any("," in title for title in titles):
+        return ";"  # one column, with decimal commas
+
+    def agreement(delimiter: str) -> int:
+        counts = Counter(line.count(delimiter) for line in data or lines)
+        return sum(n for count, n in counts.items() if count)
+
+    # A comma comes last, since it may also be the decimal mark.
+    best = max("\t;|,", key=agreement)
+    return best if agreement(best) else " "
+
+
+def workbook_sheets(data: bytes) -> dict[str, Sheet]:
+    """The visible sheets of an xlsx file that hold anything, by name."""
+    import openpyxl
+
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            if sum(entry.file_size for entry in archive.infolist()) > MAX_WORKBOOK_BYTES:
+                raise InputError(
+                    f"it unpacks to over the limit of {MAX_WORKBOOK_BYTES / 1e6:g} MB for a "
+                    "workbook; save it as CSV"
+                )
+            if "xl/workbook.xml" not in archive.namelist():
+                raise InputError("it is a zip archive but no xlsx; unpack it, or save it as CSV")
+        with warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            pages = [page for page in book.worksheets if page.sheet_state == "visible"]
+            texts = {page.title: _page_text(page) for page in pages}
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
+        raise InputError("the workbook is damaged; save it again, or as CSV") from error
+    return {name: Sheet(text, "\t") for name, text in texts.items() if text.strip()}
+
+
+def _page_text(page: Any) -> str:
+    page.reset_dimensions()  # some writers state a wrong size
+    lines, cells = [], 0
+    rows: Iterable[tuple[object, ...]] = page.iter_rows(values_only=True)
+    for row in rows:
+        cells += len(row) + 10  # an empty row costs time too
+        if cells > _MAX_WORKBOOK_CELLS:
+            raise InputError("the workbook has too many cells; save the table alone, as CSV")
+        lines.append("\t".join(map(_cell_text, row)))
+    return "\n".join(lines)
+
+
+def _cell_text(value: object) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, float):
+        return f"{value:.16e}"  # leaves no doubt about the decimal mark
+    if isinstance(value, datetime):
+        return value.isoformat().removesuffix("T00:00:00")
+    if isinstance(value, time):
+        return value.isoformat()
+    if isinstance(value, timedelta):
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
+    return " ".join(str(value)[:200].replace('"', "").split())

@@ -1,0 +1,196 @@
+"""Named columns, found among a sheet's titles, notes and empty rows."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import islice
+from typing import Any, Self
+
+import numpy as np
+
+from forebay.errors import InputError
+from forebay.forecast.numbers import Cells, decimal_mark, is_number, parse_numbers
+from forebay.forecast.quantities import key, parse_unit, unit_in_name, words
+from forebay.forecast.series import MAX_ROWS, Floats
+from forebay.forecast.sheet import HEAD_ROWS, Row, Sheet
+from forebay.forecast.stamps import is_stamp
+
+TIME_WORDS = frozenset(
+    ["time", "timestamp", "datetime", "date", "stamp", "ts", "t", "epoch", "unix", "unixtime", "utc", "period", "arrival", "arrivals", "year", "hour", "elapsed", "zeit", "zeitstempel", "datum", "uhrzeit", "fecha", "hora", "heure", "horodatage", "tijd"]
+)
+MAX_COLUMNS = 1000
+_CHUNK_ROWS = 2000
+_MAX_CELL = 64  # longer than any stamp or number
+
+
+@dataclass(frozen=True)
+class Table:
+    names: Sequence[str]
+    rows: Callable[[], Iterator[Row]]  # starts again at each call
+    delimiter: str = ","
+
+    def __post_init__(self) -> None:
+        if len(self.names) > MAX_COLUMNS:
+            raise InputError(f"it is over the limit of {MAX_COLUMNS} columns")
+
+    @cached_property
+    def keys(self) -> list[str]:
+        """The names without letter case, punctuation or a part in brackets after a space."""
+        return [key(re.sub(r"(?<=\S)\s+[(\[].*", "", name)) for name in self.names]
+
+    @cached_property
+    def head(self) -> list[Row]:
+        """The first rows that hold anything, each with a cell for every column."""
+        width = len(self.names)
+        rows = islice(filter(any, self.rows()), HEAD_ROWS)
+        return [[cell.strip() for cell in row[:width]] + [""] * (width - len(row)) for row in rows]
+
+    def sample(self, column: int) -> list[str]:
+        return [row[column] for row in self.head if row[column]]
+
+    def find(self, *keys: str) -> int | None:
+        """The column with the first of these keys that is there."""
+        return next((self.keys.index(name) for name in keys if name in self.keys), None)
+
+    def where(self, keep: Callable[[Row], bool]) -> Self:
+        return replace(self, rows=lambda: filter(keep, self.rows()))
+
+    def cells(self, columns: Iterable[int]) -> dict[int, Cells]:
+        """Read those columns, in one pass over the rows that hold anything."""
+        parts: dict[int, list[Cells]] = {column: [] for column in columns}
+        rows = filter(any, self.rows())
+        while chunk := list(islice(rows, _CHUNK_ROWS)):
+            self._square(chunk)
+            for column, found in parts.items():
+                found.append(_pack([row[column] for row in chunk]))
+        if not all(parts.values()):
+            raise InputError("it has no rows of data")
+        return {column: np.concatenate(found) for column, found in parts.items()}
+
+    def numbers(self, cells: Cells, decimal: str | None) -> Floats:
+        usual = self._decimal_mark
+        # Where nothing shows the mark, a point is safe to assume, except among semicolons.
+        if usual is None and self.delimiter != ";" and (np.strings.find(cells, b",") < 0).all():
+            usual = "point"
+        return parse_numbers(cells, decimal, usual)
+
+    @cached_property
+    def _decimal_mark(self) -> str | None:
+        return decimal_mark({cell for row in self.head for cell in row if not cell.isdigit()})
+
+    def _square(self, chunk: list[Row]) -> None:
+        width = len(self.names)
+        if set(map(len, chunk)) == {width}:
+            return
+        for index, row in enumerate(chunk):
+            if len(row) < width:
+                chunk[index] = row + [""] * (width - len(row))
+            elif any(cell.strip().isdigit() for cell in row[width:]) and _is_data(row[:1]):
+                raise InputError(
+                    f"the row {self.delimiter.join(row)[:60]!r} has more cells than the header; "
+                    "name every column, and with decimal commas separate cells by semicolons"
+                )
+
+
+def _pack(cells: list[str]) -> Cells:
+    if max(map(len, cells)) > _MAX_CELL:
+        cells = [cell if len(cell.strip()) <= _MAX_CELL else "?" for cell in cells]
+    try:
+        return np.strings.strip(np.array(cells, dtype="S"))
+    except UnicodeEncodeError:
+        plain = (unicodedata.normalize("NFKC", cell).strip("\ufeff \t") for cell in cells)
+        return np.array([cell.encode(errors="replace") for cell in plain], dtype="S")
+
+
+def table_at(sheet: Sheet, header: int) -> Table:
+    """The table whose names are in that row. A row of units below it joins the names."""
+    names = [_name(cell) for cell in sheet.head[header]]
+    names[0] = names[0].lstrip("#/ ")
+    body = header + 1
+    for row in sheet.head[body : body + 3]:
+        if _is_data(row) or not any(map(parse_unit, row)):
+            break
+        for column, cell in enumerate(row[: len(names)]):
+            if cell and not unit_in_name(names[column]):
+                names[column] += f" ({cell.strip('()[]')})"
+        body += 1
+    return Table(names, lambda: sheet.rows(body), sheet.delimiter)
+
+
+def find_header(sheet: Sheet) -> int | None:
+    """The row that is most like the names of a time series."""
+    rows = [(index, row[:MAX_COLUMNS]) for index, row in enumerate(sheet.head) if any(row)]
+    data = [_is_data(row) for _, row in rows]
+    best, best_score = None, 0
+    for place, (index, row) in enumerate(rows):
+        below = [rows[i][1] for i in range(place + 1, min(place + 6, len(rows))) if data[i]]
+        if data[place] or (not below and place + 1 < len(rows) and any(data)):
+            continue
+        names = [cell for cell in row if cell]
+        if len(row) < max((_width(cells) for cells in below[-1:]), default=0) and len(names) < 2:
+            continue  # a title
+        score = (
+            4 * any(TIME_WORDS.intersection(words(name)) for name in names)
+            + 2 * (bool(below) and len(names) >= _width(below[-1]) - 1)
+            + 2 * (bool(below) and len(row) >= _width(below[-1]) and len(set(names)) > 1)
+            + any(unit_in_name(name) and not parse_unit(name) for name in names)
+            + (place + 1 < len(rows) and (data[place + 1] or _is_units(rows[place + 1][1])))
+        )
+        if score > best_score and sum(data[:place]) <= max(sum(data[place:]), 30):
+            best, best_score = index, score
+    starts_with_data = bool(data) and data[0]
+    return None if starts_with_data and best_score < 4 else best
+
+
+def find_table(sheet: Sheet) -> Table:
+    header = find_header(sheet)
+    if header is not None:
+        return table_at(sheet, header)
+    width = max((_width(row) for row in sheet.head if _is_data(row)), default=0)
+    if not width:
+        raise InputError("it holds no table of numbers, and is no forecast format that is known")
+    return Table([f"column {n + 1}" for n in range(width)], sheet.rows, sheet.delimiter)
+
+
+def json_table(data: Any) -> Table | None:
+    """The table in a list of records, or in an object of equally long lists."""
+    if isinstance(data, list) and data and all(isinstance(record, Mapping) for record in data):
+        names = list(dict.fromkeys(name for record in data for name in record))
+        if len(data) <= MAX_ROWS:
+            return Table(
+                [_name(name) for name in names],
+                lambda: ([_json_cell(record.get(name)) for name in names] for record in data),
+            )
+    if isinstance(data, Mapping):
+        columns = {name: cells for name, cells in data.items() if isinstance(cells, list)}
+        if len({len(cells) for cells in columns.values()}) > 1:
+            raise InputError("its lists differ in length; download it again")
+        if columns and len(next(iter(columns.values()))) <= MAX_ROWS:
+            return Table(
+                [_name(name) for name in columns],
+                lambda: (list(map(_json_cell, row)) for row in zip(*columns.values(), strict=True)),
+            )
+    return None
+
+
+def _json_cell(value: object) -> str:
+    return str(value) if isinstance(value, str | int | float) else "null"
+
+
+def _name(cell: str) -> str:
+    """A name that is safe to print."""
+    return "".join(filter(str.isprintable, " ".join(cell[:200].split())))
+
+
+def _is_data(row: Row) -> bool:
+    return any(is_number(cell) or is_stamp(cell) for cell in row)
+
+
+def _is_units(row: Row) -> bool:
+    return any(map(parse_unit, row))
+
+
+def _width(row: Row) -> int:
+    return max((index + 1 for index, cell in enumerate(row) if cell), default=0)
