@@ -1,0 +1,53 @@
+"""Boot: boot.py, main.py, then the REPL, and again after each soft reset."""
+
+import json
+import os
+import sys
+
+from . import core
+from .repl import Repl
+from .streams import stdio
+
+if sys.implementation.name == "micropython":
+    from . import on_micropython as port
+else:
+    from . import on_cpython as port
+
+_ESP32_CONSOLE_BYTES = 260
+
+
+def _run_file(system: port.System, repl: Repl, name: str) -> None:
+    try:
+        with system.open(name, "rb") as file:
+            source = file.read()
+    except OSError:
+        return
+    repl.execute(source, name)
+
+
+def main() -> None:
+    settings = core.settings
+    settings.update(json.loads(os.getenv("FOREBAY_BOARD")))
+    core.host = port.Pipe()
+    if settings["chip"] == "esp32":  # the rp2's USB has flow control instead
+        core.console.size = _ESP32_CONSOLE_BYTES
+    system = port.System()
+    repl = Repl("%s; virtual %s board" % (port.NAME, settings["chip"]), port.print_exception)
+    repl.names = system.start()
+    core.send("ready", port.NAME)
+    if settings["boot_ms"]:
+        core.wait_deaf(settings["boot_ms"])
+    while True:
+        try:
+            _run_file(system, repl, "boot.py")
+            if not repl.raw:
+                _run_file(system, repl, "main.py")
+            repl.run()
+        except SystemExit:
+            stdio.write("MPY: soft reboot\n")
+        if settings["chip"] == "esp32":
+            settings["reset"] = "soft"
+        core.uart = None
+        core.send("interruptible", True)
+        repl.names.clear()
+        repl.names = system.start()

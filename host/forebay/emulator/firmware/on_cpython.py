@@ -1,0 +1,224 @@
+"""The board's host pipe, files and imports, on CPython. A folder stands for the flash.
+
+Programs get their own `open` and `import`, so CPython's library keeps its own `os` and `time`.
+"""
+
+import _thread
+import builtins
+import gc
+import os
+import posixpath
+import queue
+import sys
+import threading
+import traceback
+from types import ModuleType, SimpleNamespace
+
+from . import core, modules
+from .channel import encode_event
+from .streams import console_print, stdio
+
+NAME = "CPython %d.%d.%d" % sys.version_info[:3]
+
+_BLOCK_BYTES = 4096
+_DIRECTORY, _FILE = 0x4000, 0x8000
+_BREAK = encode_event("break")
+
+
+class Pipe:
+    """A thread reads, because Windows cannot wait on a pipe with a timeout."""
+
+    def __init__(self) -> None:
+        self._chunks = queue.SimpleQueue()
+        threading.Thread(target=self._listen, daemon=True).start()
+
+    def _listen(self) -> None:
+        while chunk := os.read(0, 65536):
+            if _BREAK in chunk:
+                _thread.interrupt_main()
+            self._chunks.put(chunk)
+        os._exit(0)
+
+    def read(self, timeout_ms: int) -> bytes:
+        try:
+            return self._chunks.get(timeout=None if timeout_ms < 0 else timeout_ms / 1000)
+        except queue.Empty:
+            return b""
+
+    def write(self, data: bytes) -> None:
+        sys.__stdout__.buffer.write(data)
+        sys.__stdout__.buffer.flush()
+
+
+def print_exception(error: BaseException, file: object = stdio) -> None:
+    file.write("Traceback (most recent call last):\n")
+    for frame in traceback.extract_tb(error.__traceback__):
+        if os.path.dirname(frame.filename) != os.path.dirname(__file__):
+            file.write(f'  File "{frame.filename}", line {frame.lineno}, in {frame.name}\n')
+    if isinstance(error, OSError) and error.errno:  # mpremote looks for this form
+        file.write(f"OSError: {error.errno}\n")
+    else:
+        file.write(f"{type(error).__name__}: {error}\n")
+
+
+def micropython_module() -> ModuleType:
+    module = ModuleType("micropython")
+    module.const = module.native = lambda value: value
+    module.kbd_intr = modules.kbd_intr
+    return module
+
+
+class _Files:
+    """The board's `os` module."""
+
+    sep = "/"
+    urandom = staticmethod(os.urandom)
+
+    def __init__(self) -> None:
+        self._cwd = "/"
+
+    def _real(self, path: str) -> str:
+        return "flash" + posixpath.normpath(posixpath.join(self._cwd, path))
+
+    def open(self, path: str, mode: str = "r") -> object:
+        if "b" in mode:
+            return open(self._real(path), mode, buffering=0)
+        return open(self._real(path), mode, encoding="utf-8", newline="")
+
+    def getcwd(self) -> str:
+        return self._cwd
+
+    def chdir(self, path: str) -> None:
+        self.listdir(path)
+        self._cwd = posixpath.normpath(posixpath.join(self._cwd, path))
+
+    def listdir(self, path: str = "") -> list:
+        return sorted(os.listdir(self._real(path)))
+
+    def ilistdir(self, path: str = "") -> object:
+        for name in self.listdir(path):
+            status = self.stat(posixpath.join(path, name))
+            yield name, status[0], 0, status[6]
+
+    def stat(self, path: str) -> tuple:
+        real = self._real(path)
+        kind, size = (_DIRECTORY, 0) if os.path.isdir(real) else (_FILE, os.path.getsize(real))
+        return kind, 0, 0, 0, 0, 0, size, 0, 0, 0
+
+    def statvfs(self, path: str) -> tuple:
+        free = total = core.settings["flash_bytes"] // _BLOCK_BYTES
+        for folder, _, names in os.walk("flash"):
+            sizes = (os.path.getsize(os.path.join(folder, name)) for name in names)
+            free -= 2 + sum(-(-size // _BLOCK_BYTES) for size in sizes)
+        return _BLOCK_BYTES, _BLOCK_BYTES, total, max(free, 0), max(free, 0), 0, 0, 0, 0, 255
+
+    def mkdir(self, path: str) -> None:
+        os.mkdir(self._real(path))
+
+    def rmdir(self, path: str) -> None:
+        os.rmdir(self._real(path))
+
+    def remove(self, path: str) -> None:
+        os.remove(self._real(path))
+
+    def rename(self, old: str, new: str) -> None:
+        os.replace(self._real(old), self._real(new))
+
+    def sync(self) -> None:
+        pass
+
+
+def _asyncio() -> modules.Overlay:
+    import asyncio
+
+    return modules.Overlay(asyncio, sleep_ms=lambda ms: asyncio.sleep(ms / 1000))
+
+
+class System:
+    def __init__(self) -> None:
+        self._files = _Files()
+        self.open = self._files.open
+        self._sys = modules.Overlay(
+            sys,
+            platform=core.settings["chip"],
+            implementation=SimpleNamespace(name="cpython", version=tuple(sys.version_info[:3])),
+            stdin=stdio,
+            stdout=stdio,
+            stderr=stdio,
+            print_exception=print_exception,
+        )
+        heap_bytes = core.settings["heap_bytes"]
+        self._built_in = modules.hardware_modules() | {
+            "sys": self._sys,
+            "os": self._files,
+            "micropython": micropython_module(),
+            "gc": modules.Overlay(gc, mem_free=lambda: heap_bytes, mem_alloc=lambda: 0),
+        }
+        self._builtins = vars(builtins) | {
+            "open": self.open,
+            "print": console_print,
+            "execfile": self._execfile,
+            "__import__": self._import,
+        }
+        sys.stdout = stdio  # where the prompt prints its results
+        core.commands["break"] = lambda: None  # the pipe's thread has acted on it
+
+    def start(self) -> dict:
+        """Forget the last program, and return the next one's globals."""
+        self._sys.modules = dict(self._built_in)
+        self._sys.path = ["", "/lib"]
+        self._files.chdir("/")
+        return {"__name__": "__main__", "__builtins__": self._builtins}
+
+    def _execfile(self, path: str) -> None:
+        with self.open(path, "rb") as source:
+            code = compile(source.read(), path, "exec")
+        exec(code, sys._getframe(1).f_globals)
+
+    def _import(
+        self,
+        name: str,
+        scope: "dict | None" = None,
+        _: object = None,
+        fromlist: tuple = (),
+        level: int = 0,
+    ) -> object:
+        if level:
+            package = scope["__name__"].rsplit(".", level - ("__path__" in scope))[0]
+            name = f"{package}.{name}".rstrip(".")
+        module = self._load(name)
+        if module is None:
+            return _asyncio() if name == "asyncio" else __import__(name, fromlist=fromlist)
+        for item in fromlist or ():
+            if not hasattr(module, item):
+                self._load(f"{name}.{item}")
+        return module if fromlist else self._load(name.partition(".")[0])
+
+    def _load(self, name: str) -> object:
+        """Import from the flash. As on MicroPython, a package's __path__ is one string."""
+        loaded = self._sys.modules
+        package, _, last = name.rpartition(".")
+        parent = self._load(package) if package else None
+        if name in loaded or (package and not hasattr(parent, "__path__")):
+            return loaded.get(name)
+        for folder in [parent.__path__] if package else self._sys.path:
+            path = posixpath.join(folder, last)
+            for file in (path + "/__init__.py", path + ".py"):
+                try:
+                    with self.open(file, "rb") as source:
+                        code = compile(source.read(), file, "exec")
+                except OSError:
+                    continue
+                module = loaded[name] = ModuleType(name)
+                vars(module).update(__file__=file, __builtins__=self._builtins)
+                if file != path + ".py":
+                    module.__path__ = path
+                try:
+                    exec(code, vars(module))
+                except BaseException:
+                    loaded.pop(name, None)
+                    raise
+                if package:
+                    setattr(parent, last, module)
+                return module
+        return None

@@ -1,0 +1,99 @@
+"""The board's host pipe, files and imports, on MicroPython's unix port."""
+
+import builtins
+import gc
+import io
+import select
+import sys
+
+import micropython
+
+from . import core, modules
+from .flash import Flash
+from .streams import console_print, stdio
+
+_FIRMWARE_FOLDER = __file__.rpartition("/")[0]
+_RP2_UART_FIFO_BYTES = 32
+_BALLAST_BYTES = 1024
+
+_version = sys.implementation.version
+NAME = "MicroPython %d.%d.%d" % _version[:3] + ("-" + _version[3] if _version[3] else "")
+
+
+class Pipe:
+    """The host makes standard input non-blocking, so that a read returns what there is."""
+
+    def __init__(self) -> None:
+        self._poll = select.poll()
+        self._poll.register(sys.stdin, select.POLLIN)
+        self.write = sys.stdout.buffer.write
+
+    def read(self, timeout_ms: int) -> bytes:
+        for _ in self._poll.ipoll(min(timeout_ms, 1 << 30)):
+            chunk = sys.stdin.buffer.read(512)
+            if chunk == b"":
+                raise SystemExit
+            return chunk or b""
+        return b""
+
+
+class _BoardFlash(Flash):
+    def on_write(self) -> None:
+        core.send("write")
+        uart = core.uart
+        if uart and core.settings["chip"] == "rp2":  # it writes with interrupts off
+            room = len(uart.data) + _RP2_UART_FIFO_BYTES
+            core.receive()
+            uart.data = uart.data[:room]
+
+    def on_cut(self) -> None:
+        core.reset("cut")
+
+
+def print_exception(error: BaseException, file: object = stdio) -> None:
+    text = io.StringIO()
+    sys.print_exception(error, text)
+    lines = text.getvalue().split("\n")
+    file.write("\n".join([line for line in lines if _FIRMWARE_FOLDER not in line]))
+
+
+def _print_result(value: object) -> None:
+    if value is not None:
+        console_print(repr(value))
+
+
+class System:
+    def __init__(self) -> None:
+        settings = core.settings
+        image = open("flash", "r+b")  # noqa: SIM115
+        self._flash = _BoardFlash(settings["flash_bytes"], settings["filesystem"], image)
+        core.commands["cut"] = self._flash.cut_at
+        modules.install()
+        sys.modules["micropython"] = modules.Overlay(micropython, kbd_intr=modules.kbd_intr)
+        sys.modules["sys"] = sys.modules["usys"] = modules.Overlay(
+            sys,
+            platform=settings["chip"],
+            stdin=stdio,
+            stdout=stdio,
+            stderr=stdio,
+            print_exception=print_exception,
+        )
+        builtins.print = console_print
+        builtins.__repl_print__ = _print_result
+        self._modules = dict(sys.modules)
+        gc.collect()
+        spare_bytes = gc.mem_free() - settings["heap_bytes"]
+        self._ballast = [None] * (spare_bytes // _BALLAST_BYTES)
+        for index in range(len(self._ballast)):
+            self._ballast[index] = bytes(_BALLAST_BYTES - 64)  # with its object and rounding
+
+    def start(self) -> dict:
+        """Forget the last program, mount the flash, and return the next one's globals."""
+        sys.modules.clear()
+        sys.modules.update(self._modules)
+        sys.path[:] = ["", ".frozen", "/lib"]
+        self._flash.mount()
+        gc.collect()
+        return {"__name__": "__main__"}
+
+    open = staticmethod(open)

@@ -1,0 +1,40 @@
+"""The board's `select` module, for the console and the UART."""
+
+from . import core as _core
+
+POLLIN = 1
+POLLOUT = 4
+POLLERR = 8
+POLLHUP = 16
+
+
+class poll:
+    def __init__(self) -> None:
+        self._streams: list = []
+
+    def register(self, stream: object, events: int = POLLIN | POLLOUT) -> None:
+        if not hasattr(stream, "input"):
+            raise OSError("the virtual board can poll only its console and its UART")
+        self.unregister(stream)
+        self._streams.append((stream, events))
+
+    modify = register
+
+    def unregister(self, stream: object) -> None:
+        self._streams = [entry for entry in self._streams if entry[0] is not stream]
+
+    def _ready(self) -> list:
+        ready = []
+        for stream, wanted in self._streams:
+            events = wanted & (POLLIN | POLLOUT if stream.input.data else POLLOUT)
+            if events:
+                ready.append((stream, events))
+        return ready
+
+    def poll(self, timeout_ms: "int | None" = -1, flags: int = 0) -> list:
+        ready = self._ready()
+        if not ready and _core.wait(-1 if timeout_ms is None else timeout_ms, self._ready):
+            return self._ready()
+        return ready
+
+    ipoll = poll
