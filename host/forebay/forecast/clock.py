@@ -1,7 +1,7 @@
 """Which columns tell the time, and each row's time in UTC."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import tzinfo
 
@@ -86,22 +86,20 @@ def find_clock(table: Table) -> Clock:
         first, *rest = words(name) or [""]
         is_length = first in ("duration", "period", "interval") and all(map(time_unit_s, rest))
         sample = table.sample(column)
-        if is_length and column not in roles.values() and sample and not is_stamp(sample[0]):
-            if rest or not is_number(sample[0]):
-                roles.setdefault("duration", column)
+        has_unit = bool(sample) and (rest or not (is_number(sample[0]) or is_stamp(sample[0])))
+        if is_length and has_unit and column not in roles.values():
+            roles.setdefault("duration", column)
     return Clock(table, roles)
 
 
-def _mostly(table: Table, column: int, test: "re.Pattern[str] | None" = None) -> bool:
+def _often(table: Table, column: int, test: Callable[[str], object]) -> bool:
     sample = table.sample(column)[:30]
-    if test is not None:
-        return 2 * sum(bool(test.fullmatch(cell)) for cell in sample) > len(sample)
-    return 3 * sum(is_stamp(cell) and not is_number(cell) for cell in sample) > len(sample)
+    return 3 * sum(bool(test(cell)) for cell in sample) > len(sample)
 
 
 def _stamp_roles(table: Table) -> dict[str, int]:
     columns = range(len(table.names))
-    stamps = [i for i in columns if _mostly(table, i)]
+    stamps = [i for i in columns if _often(table, i, lambda c: not is_number(c) and is_stamp(c))]
     if not stamps:
         return {}
     named = {i: set(words(table.names[i])) for i in stamps}
@@ -123,7 +121,7 @@ def _stamp_roles(table: Table) -> dict[str, int]:
 
 def _time_of_day_roles(table: Table) -> dict[str, int]:
     for column, name in enumerate(table.names):
-        if _mostly(table, column, _TIME_OF_DAY) and not {"duration", "sunrise"} & set(words(name)):
+        if _often(table, column, _TIME_OF_DAY.fullmatch) and "duration" not in words(name):
             return {"time": column}
     fields = {role: table.find(*_FIELDS[role]) for role in ("hour", "minute", "second")}
     if fields["hour"] is not None:
@@ -159,13 +157,12 @@ def _number_roles(table: Table) -> dict[str, int]:
     best = max(range(len(table.names)), key=merit)
     if not any(merit(best)):
         for column, name in enumerate(table.names):
-            if TIME_WORDS.intersection(words(name)) and not unit_in_name(name):
-                if sample := table.sample(column):
-                    raise InputError(
-                        f"{sample[0][:40]!r} in the column {name} is no date and time; write "
-                        "them as in 2026-06-01 08:00, or take the column out and give --start "
-                        "and --step"
-                    )
+            timely = TIME_WORDS.intersection(words(name)) - {"period", "year"}
+            if timely and not unit_in_name(name) and (sample := table.sample(column)):
+                raise InputError(
+                    f"{sample[0][:40]!r} in the column {name} is no date and time; write them as "
+                    "in 2026-06-01 08:00, or take the column out and give --start and --step"
+                )
         return {}
     roles = {"number": best}
     if "date" in table.keys[best]:
@@ -234,7 +231,7 @@ def _midnights(number: Mapping[str, Floats]) -> Floats:
         )
     one = np.ones(len(number["year"]))
     doy = np.where((number["doy"] >= 1) & (number["doy"] <= 366), number["doy"], np.nan)
-    return civil_s(number["year"], one, one) + (doy - 1) * DAY_S
+    return np.asarray(civil_s(number["year"], one, one) + (doy - 1) * DAY_S)
 
 
 def _time_of_day_s(column: Mapping[str, Cells], number: Mapping[str, Floats]) -> Floats | None:
@@ -275,6 +272,6 @@ def _dated_numbers(values: Floats, clock: Clock) -> Stamps | None:
             (values > 2) & (values < 100_000), (values - _SERIAL_1970) * DAY_S, np.nan
         )
         # A serial number with few decimals misses the minute by some seconds.
-        minutes = np.round(wall_s / 60) * 60
-        return Stamps(minutes if np.nanmax(np.abs(wall_s - minutes)) < 5 else np.round(wall_s))
+        grain_s = 60 if np.nanmax(np.abs((wall_s + 30) % 60 - 30)) < 5 else 1
+        return Stamps(np.asarray((wall_s + grain_s / 2) // grain_s * grain_s))
     return None

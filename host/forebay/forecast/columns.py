@@ -232,7 +232,7 @@ class _Columns:
         if told and stated and (told.kind, told.factor) != (stated.kind, stated.factor):
             warn(f"{label} was read in {told.text}, as --unit says, and not in {stated.text}")
         elif stated and stated.case_lost and not told:
-            warn(f"the M of {label} was read as milli; --unit {stated.text} makes it mega")
+            warn(f"the M of {label} was read as milli; --unit M{stated.text[1:]} makes it mega")
         unit = told or stated
         if unit is None and _LIKELY_IRRADIANCE.fullmatch(key(label)):
             warn(f"{label} states no unit and was read as W/m2; --unit sets another")

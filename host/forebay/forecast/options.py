@@ -102,6 +102,12 @@ class ReadOptions:
             )
         return zone
 
+    @property
+    def start_zone(self) -> tzinfo | None:
+        """--zone, or else the offset that `start` is written with."""
+        offset = re.search(r"[T ].*?(Z|[+-][\d:]+)$", str(self.start).upper())
+        return self.time_zone or (find_zone(offset[1]) if offset else None)
+
     def start_s(self, zone: tzinfo) -> float | None:
         """`start` in Unix time. Without an offset it is read in --zone, or else in `zone`."""
         return None if self.start is None else parse_time(self.start, self.time_zone or zone)

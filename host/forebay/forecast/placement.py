@@ -38,8 +38,6 @@ def place(series: Series, options: ReadOptions, cover: Span | None) -> Series:
 
 def with_dates(series: Series, options: ReadOptions, cover: Span | None) -> Series:
     """A series that has no dates, starting at --start or else with `cover`."""
-    if series.dates != "none":
-        return series
     start_s = options.start_s(UTC)
     if start_s is None and cover is not None:
         start_s = cover[0]
@@ -48,7 +46,9 @@ def with_dates(series: Series, options: ReadOptions, cover: Span | None) -> Seri
         series = _noted(series, "the arrivals count from today at 00:00 UTC; --start sets that")
     elif start_s is None:
         raise InputError("it has no dates; give the first row's time, as in --start 2026-01-01")
-    offset_s = standard_offset_s(options.time_zone, start_s) if options.time_zone else 0
+    offset_s = standard_offset_s(options.start_zone, start_s) if options.start_zone else 0
+    if series.packets:
+        series = series.cut(min(series.start_s, 0), series.end_s)
     return replace(series.shift(start_s), dates="real", utc_offset_s=offset_s)
 
 
@@ -56,9 +56,11 @@ def _typical(series: Series, start_s: float | None, length_s: float | None) -> S
     """On the dates asked for; else from today for so many days; else on this calendar year."""
     offset_s = series.utc_offset_s
     today_s = parse_time("today", fixed_zone(offset_s))
-    if start_s is not None and series.dates == "real" and series.start_s <= start_s < series.end_s:
-        if length_s is None or start_s + length_s <= series.end_s or not _whole_years(series):
-            return _cut(series, start_s, None if length_s is None else start_s + length_s)
+    if start_s is not None and series.dates == "real":
+        end_s = None if length_s is None else start_s + length_s
+        ends_inside = (end_s or start_s) <= series.end_s + HOUR_S or not _whole_years(series)
+        if series.start_s - HOUR_S <= start_s < series.end_s and ends_inside:
+            return _cut(series, start_s, end_s)
     if start_s is not None:
         note = "the typical year was placed on the dates asked for"
     elif length_s is not None and _whole_years(series):
@@ -104,9 +106,8 @@ def _covering(series: Series, cover: Span, start_s: float | None, length_s: floa
                 )
             series = moved
     if by_s:
-        warn(
-            f"the file from {iso(wanted[0], series.utc_offset_s)} was moved onto the schedule's dates"
-        )
+        origin = iso(wanted[0], series.utc_offset_s)
+        warn(f"the file from {origin} on was moved onto the schedule's dates")
     return _cut(series, *wanted).shift(by_s)
 
 
@@ -115,8 +116,10 @@ def _cut(series: Series, start_s: float, end_s: float | None) -> Series:
     if _overlap_s(series, start_s, np.inf if end_s is None else end_s) <= 0:
         movable = not series.typical and _whole_years(series)
         raise InputError(
-            f"it runs from {_dates(series)}, and has nothing for {iso(start_s, series.utc_offset_s)}; "
-            f"give a --start within it{', or --typical to move it there' if movable else ''}"
+            f"it runs from {_dates(series)}, and has nothing for "
+            f"{iso(start_s, series.utc_offset_s)}; give a --start within it"
+            + ", or --typical to move it there"
+            * bool(movable)
         )
     if series.packets:
         # After the last arrival, the time runs on to the deadline.
@@ -219,7 +222,7 @@ def _report_gaps(series: Series) -> None:
     if bridged_s := series.tracks["bridged_s"].sum():
         added = series.tracks["bridged"].sum() / HOUR_S
         warn(
-            f"short gaps, {span(bridged_s)} in all, were bridged, which adds {added:.4g} {series.unit}"
+            f"short gaps of {span(bridged_s)} in all were bridged, adding {added:.4g} {series.unit}"
         )
     gaps = series.gaps()
     if len(gaps):
@@ -237,5 +240,7 @@ def _with_gaps_divided(series: Series) -> Series:
         return series
     step_s = max(round(series.reading.row_s), _GAP_EPOCH_S)
     long = np.flatnonzero((np.diff(series.edges_s) >= 2 * step_s) & (series.tracks["value"] == 0))
-    inner: list[Floats] = [even_edges(*series.edges_s[i : i + 2], step_s) for i in long]
+    inner: list[Floats] = [
+        even_edges(series.edges_s[i], series.edges_s[i + 1], step_s) for i in long
+    ]
     return series.resample(np.unique(np.concatenate([series.edges_s, *inner]))) if inner else series

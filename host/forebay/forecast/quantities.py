@@ -51,62 +51,53 @@ def key(name: str) -> str:
     return "".join(words(name))
 
 
-def parse_unit(text: str) -> Unit | None:
-    """The unit that all of `text` spells."""
+def parse_unit(text: str, *, capitals: bool = False) -> Unit | None:
+    """The unit that all of `text` spells. It is part of a name in `capitals`, or not."""
     compact = "".join(_tokens(text))
     for pattern, short in _SPELLINGS:
         compact = pattern.sub(short, compact)
     match = _UNIT.fullmatch(compact)
-    if not match:
+    if not match or (match["energy"] == "w" and match["each"]):
         return None
-    part = match.groupdict("")
-    prefix = part["prefix"]
-    capital = prefix == "m" and bool(re.match(r"\W*M[WJ]", text))
-    if (prefix, part["energy"], part["area"]) == ("m", "j", "m2"):
-        prefix, capital = "M", False  # daily sunshine, whatever the letter case
-    elif capital and part["area"]:
-        capital = False  # no light is measured in megawatts
-    factor = _PREFIXES["M" if capital else prefix]
-    text = text.strip()
-    if part["electric"]:
-        return Unit(text, "voltage" if part["electric"] == "v" else "current", factor)
-    if part["light"]:
-        factor *= _FOOT_CANDLE_LUX if part["light"] == "fc" else 1
-        factor *= HOUR_S if part["exposure"] == "h" else 1
-        return Unit(text, "illuminance", factor, per_row=bool(part["exposure"]))
-    if part["energy"] == "w" and part["each"]:
-        return None
-    factor *= (HOUR_S if part["energy"] == "wh" else 1) / _AREAS_M2[part["area"]]
-    factor /= {"": 1, "h": HOUR_S, "d": DAY_S}[part["each"]]
-    per_row = part["energy"] != "w" and not part["each"]
-    return Unit(text, "irradiance" if part["area"] else "power", factor, per_row)
+    prefix, energy, area, each, light, exposure, electric = match.groups("")
+    # Only MW and MJ can be mega. MJ/m2 always is, and no light is measured in MW/m2.
+    capital = prefix == "m" and not area and bool(re.match(r"\W*M[WJ]", text))
+    if (prefix, energy, area) == ("m", "j", "m2") or (capital and not capitals):
+        prefix = "M"
+    factor, name = _PREFIXES[prefix], prefix.replace("u", "µ")
+    if electric:
+        return Unit(name + electric.upper(), "voltage" if electric == "v" else "current", factor)
+    if light:
+        factor *= (_FOOT_CANDLE_LUX if light == "fc" else 1) * (HOUR_S if exposure == "h" else 1)
+        return Unit(f"{name}{light} {exposure}".strip(), "illuminance", factor, bool(exposure))
+    factor *= (HOUR_S if energy == "wh" else 1) / _AREAS_M2[area]
+    factor /= {"": 1, "h": HOUR_S, "d": DAY_S}[each]
+    name = "/".join(filter(None, (name + energy.capitalize(), area, each)))
+    per_row = energy != "w" and not each
+    return Unit(name, "irradiance" if area else "power", factor, per_row, capital and capitals)
 
 
 def unit_in_name(name: str) -> Unit | None:
     """The unit in a name such as "GHI (W/m^2)", "power_mw" or "Lux sensor 2"."""
     name = unicodedata.normalize("NFKC", name)[:200]
     brackets = re.findall(r"[(\[{]([^()\[\]{}]+)[)\]}]", name)
-    unit = next(filter(None, map(parse_unit, reversed(brackets))), None)
-    if unit is None:
-        unit = _bare_unit(re.sub(r"[(\[{].*", "", name))
-    if unit and name.isupper() and unit.kind == "power" and re.match(r"M[WJ]", unit.text):
-        return Unit(unit.text, "power", unit.factor * 1e-9, unit.per_row, case_lost=True)
-    return unit
+    texts = [*reversed(brackets), _bare_unit(re.sub(r"[(\[{].*", "", name))]
+    return next(filter(None, (parse_unit(text, capitals=name.isupper()) for text in texts)), None)
 
 
-def _bare_unit(name: str) -> Unit | None:
+def _bare_unit(name: str) -> str:
+    """The last and longest run of words that spells a unit."""
     name = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name)
     spans = [match.span() for match in re.finditer(r"[^\W_]+", name)]
     for last in reversed(range(len(spans))):
         rest = name[spans[last][1] :]
-        if re.match(r"\s*/|[\W_]+(per|c?m\W*2)\b", rest.replace("_", " "), re.IGNORECASE):
+        if re.match(r"\s*/|\W+(per|c?m\W*2)\b", rest.replace("_", " "), re.IGNORECASE):
             continue  # only the top of a fraction
         for first in range(max(last - 5, 0), last + 1):
             text = name[spans[first][0] : spans[last][1]]
-            below_a_line = name[: spans[first][0]].rstrip().endswith("/") and len(text) == 1
-            if (len(text) > 1 or not rest.strip()) and (unit := parse_unit(text)):
-                return None if below_a_line and first > 1 else unit
-    return None
+            if (len(text) > 1 or not rest.strip()) and parse_unit(text):
+                return text
+    return ""
 
 
 def _tokens(text: str) -> list[str]:

@@ -12,7 +12,7 @@ from forebay.forecast.options import DEFAULT_CLOUD, ReadOptions
 from forebay.forecast.panel import with_harvest
 from forebay.forecast.placement import Span, place, with_dates
 from forebay.forecast.rows import read_rows
-from forebay.forecast.series import Series, warn
+from forebay.forecast.series import Floats, Series, warn
 from forebay.forecast.timeline import build_series
 from forebay.forecast.zones import standard_offset_s
 from forebay.node.spec import NodeSpec
@@ -38,20 +38,18 @@ def read_harvest(
     series = read_series(path, options, node=node, cover=cover)
     if series.reading.placement and options.start is None:
         warn(series.reading.placement)
-    tracks = {name: series.tracks[f"harvest_j {name}"] for name in series.alternatives}
-    energy_j = series.tracks["harvest_j"]
-    members = [track for name, track in tracks.items() if name.startswith("member")]
-    if members and "member00" not in tracks:
-        members.insert(0, energy_j)  # an ensemble's control run is one of its members
-    quantiles = {int(name[1:]) / 100: track for name, track in tracks.items() if name[0] == "p"}
+
+    def joules(track: str) -> Floats:
+        return series.tracks["harvest_j" if track == "value" else f"harvest_j {track}"]
+
     return Harvest(
         series.edges_s,
-        energy_j,
+        joules("value"),
         "packet" if series.packets else "continuous",
         series.typical,
         series.utc_offset_s,
-        np.array(members) if members else None,
-        dict(sorted(({0.5: energy_j} | quantiles).items())) if quantiles else {},
+        np.array([joules(track) for track in series.members]) if series.members else None,
+        {level: joules(track) for level, track in series.quantiles.items()},
     )
 
 
@@ -82,8 +80,9 @@ def read_series(
 def _finish(
     series: Series, options: ReadOptions, node: NodeSpec | None, cover: Span | None
 ) -> Series:
+    if series.dates == "none":
+        series, options = with_dates(series, options, cover), replace(options, start=None)
     # The panel comes before any move or resampling: it depends on the sun and on each row's power.
-    series = with_dates(series, options, cover)
     if node is not None:
         series = with_harvest(series, node.harvester)
     return place(series, options, cover)

@@ -82,7 +82,7 @@ def read_rows(table: Table, convention: Convention, options: ReadOptions) -> Row
         time_s = _elapsed_s(elapsed, duration_s, len(value), clock, arrival, options)
         order = np.flatnonzero(~np.isnan(time_s))
         times = Times(
-            time_s[order], "none: the file has no dates", bool(options.zone), dates="none"
+            time_s[order], "none: the file has no dates", bool(options.start_zone), dates="none"
         )
     else:
         order = _usable_order(dated.wall_s, value, cells[next(iter(clock.roles.values()))])
@@ -203,7 +203,7 @@ def _elapsed_s(
             "it has no time column; give the first row's time and the time between rows, "
             "as in --start 2026-01-01 --step 1h"
         )
-    return np.arange(rows) * step_s
+    return np.arange(rows, dtype=float) * step_s
 
 
 def _usable_order(wall_s: Floats, value: Floats, stamp_cells: Cells) -> NDArray[np.intp]:

@@ -86,6 +86,8 @@ class Series:
     @property
     def coverage(self) -> float:
         """The share of the time that the file has values for; bridged gaps do not count."""
+        if self.packets:
+            return 1.0
         return min(round(float(self.tracks["measured_s"].sum()) / np.ptp(self.edges_s), 9), 1.0)
 
     @property
@@ -93,12 +95,23 @@ class Series:
         """The names of the quantile and ensemble tracks."""
         return [name for name in self.tracks if name.startswith(("p", "member"))]
 
+    @property
+    def members(self) -> list[str]:
+        """The tracks of an ensemble, whose control run is the value itself."""
+        names = [name for name in self.tracks if name.startswith("member")]
+        return ["value", *names] if names and "member00" not in names else names
+
+    @property
+    def quantiles(self) -> dict[float, str]:
+        """The tracks of the quantiles by level, with the value as the median."""
+        names = {int(name[1:]) / 100: name for name in self.tracks if name.startswith("p")}
+        return dict(sorted(({0.5: "value"} | names).items())) if names else {}
+
     def gaps(self) -> Floats:
         """The start and end of each stretch that yields nothing for want of rows, shape (n, 2)."""
-        empty = self.tracks["measured_s"] + self.tracks["bridged_s"] == 0
-        return self.edges_s[np.flatnonzero(np.diff(empty, prepend=False, append=False))].reshape(
-            -1, 2
-        )
+        empty = (self.tracks["measured_s"] + self.tracks["bridged_s"] == 0) & (not self.packets)
+        changes = np.flatnonzero(np.diff(empty, prepend=False, append=False))
+        return self.edges_s[changes].reshape(-1, 2)
 
     def shift(self, by_s: float) -> Self:
         return replace(self, edges_s=self.edges_s + by_s)

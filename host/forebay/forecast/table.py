@@ -17,9 +17,11 @@ from forebay.forecast.series import MAX_ROWS, Floats
 from forebay.forecast.sheet import HEAD_ROWS, Row, Sheet
 from forebay.forecast.stamps import is_stamp
 
-TIME_WORDS = frozenset(
-    ["time", "timestamp", "datetime", "date", "stamp", "ts", "t", "epoch", "unix", "unixtime", "utc", "period", "arrival", "arrivals", "year", "hour", "elapsed", "zeit", "zeitstempel", "datum", "uhrzeit", "fecha", "hora", "heure", "horodatage", "tijd"]
-)
+TIME_WORDS = frozenset({
+    "time", "timestamp", "datetime", "date", "stamp", "ts", "t", "epoch", "unix", "unixtime", "utc",
+    "period", "arrival", "arrivals", "year", "hour", "elapsed", "zeit", "zeitstempel", "datum",
+    "uhrzeit", "fecha", "hora", "heure", "horodatage", "tijd",
+})  # fmt: skip
 MAX_COLUMNS = 1000
 _CHUNK_ROWS = 2000
 _MAX_CELL = 64  # longer than any stamp or number

@@ -39,7 +39,7 @@ def build_series(rows: Rows, convention: Convention, options: ReadOptions) -> Se
     if packets:
         high_s[:-1] = low_s[1:]
     length_s = high_s - low_s
-    sums = {name: v if rows.per_row else v * length_s for name, v in values.items()}
+    sums: Tracks = {name: v if rows.per_row else v * length_s for name, v in values.items()}
     sums, empty, negative = _cleaned(sums, length_s, rows, packets)
     kept = ~np.isnan(sums["value"]) & (length_s > 0)
     if not kept.any():
@@ -222,9 +222,9 @@ def _cleaned(sums: Tracks, length_s: Floats, rows: Rows, packets: bool) -> tuple
     clean = {"value": value.clip(0)}
     for name, track in sums.items():
         part = name in ("dni", "dhi")
-        if name != "value" and not np.isnan(track[~np.isnan(value)]).all():
-            if not (part and np.isnan(track[value > 0]).any()):
-                clean[name] = np.where(np.isnan(track), 0 if part else value, track).clip(0)
+        unknown = np.isnan(track)
+        if name != "value" and not (unknown[value > 0].any() if part else unknown.all()):
+            clean[name] = np.where(unknown, 0 if part else value, track).clip(0)
     # Services do not always keep their quantiles in order.
     quantiles = sorted((name for name in clean if name[0] == "p"), key=lambda name: int(name[1:]))
     clean.update(zip(quantiles, np.sort([clean[name] for name in quantiles], axis=0), strict=True))

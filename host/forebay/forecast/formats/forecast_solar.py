@@ -9,7 +9,7 @@ from forebay.forecast.formats.weather import site_of
 from forebay.forecast.options import ReadOptions
 from forebay.forecast.quantities import parse_unit
 from forebay.forecast.sheet import Sheet
-from forebay.forecast.table import Table, json_table
+from forebay.forecast.table import Table
 from forebay.forecast.zones import find_zone
 
 # Each series with its column's name and what its stamps mark, the best first.
@@ -49,19 +49,16 @@ def from_json(document: Any, options: ReadOptions) -> tuple[Table, Convention] |
             "this Forecast.Solar reply does not say what it holds; give --unit W for watts, "
             "--unit Wh for watthours/period, or --unit Wh --cumulative for watthours"
         )
-    table = json_table({"time": list(values), name: list(values.values())})
+    table = Table(["time", name], lambda: ([stamp, str(value)] for stamp, value in values.items()))
     message = document.get("message")
     info = message.get("info") if isinstance(message, dict) else None
     info = info if isinstance(info, dict) else {}
-    return table and (
-        table,
-        Convention(
-            "forecast-solar",
-            (name,),
-            stamp=marks,
-            zone=find_zone(str(info.get("timezone"))),
-            site=site_of(info.get("latitude"), info.get("longitude")),
-            dark_gaps=True,
-            modelled=True,
-        ),
+    return table, Convention(
+        "forecast-solar",
+        (name,),
+        stamp=marks,
+        zone=find_zone(str(info.get("timezone"))),
+        site=site_of(info.get("latitude"), info.get("longitude")),
+        dark_gaps=True,
+        modelled=True,
     )

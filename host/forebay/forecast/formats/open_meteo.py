@@ -84,7 +84,7 @@ def _is_place(reply: Mapping[str, Any]) -> bool:
 def _choose_place(places: Mapping[str, dict[str, Any]], options: ReadOptions) -> dict[str, Any]:
     if len(places) == 1:
         return next(iter(places.values()))
-    if options.series not in places:
+    if options.series is None or options.series not in places:
         listing = ", ".join(
             f"{name!r} at {site_of(place.get('latitude'), place.get('longitude'))}"
             for name, place in list(places.items())[:12]
@@ -102,7 +102,7 @@ def _described(
         raise InputError(
             "this Open-Meteo reply has no radiation over time; ask for hourly=shortwave_radiation"
         )
-    name = options.series if options.series in blocks else (sunny or list(blocks))[0]
+    name = next(n for n in (options.series or "", *sunny, *blocks) if n in blocks)
     if len(sunny) > 1 and options.series not in blocks:
         warn(f"read {name}, the finest of {', '.join(sunny)}; --series chooses")
     offset_s = to_number(str(place.get("utc_offset_seconds")))

@@ -2,15 +2,17 @@
 
 from datetime import UTC
 
+import numpy as np
+
 from forebay.errors import InputError
 from forebay.forecast.convention import Convention
 from forebay.forecast.numbers import is_number
+from forebay.forecast.series import warn
 from forebay.forecast.sheet import Sheet
 from forebay.forecast.stamps import is_stamp
 from forebay.forecast.table import Table
 from forebay.forecast.zones import find_zone
-
-LOG_VERSION = 1
+from forebay_wire.record import LOG_VERSION
 
 _SOLCAST = Convention(
     "solcast",
@@ -26,7 +28,7 @@ _SOLCAST = Convention(
 def by_header(table: Table) -> tuple[Table, Convention]:
     keys = set(table.keys)
     if "logversion" in keys:
-        _check_log_version(table)
+        _check_log(table)
     if {"durations", "harvestj"} <= keys:
         name = "node-log" if "logversion" in keys else "forebay"
         return table, Convention(name, columns=("harvest_j",))
@@ -48,10 +50,19 @@ def holds_series(sheet: Sheet) -> bool:
     return len(rows) > 1
 
 
-def _check_log_version(table: Table) -> None:
-    versions = table.sample(table.keys.index("logversion"))
-    if any(cell.isdecimal() and int(cell[:9]) > LOG_VERSION for cell in versions):
+def _check_log(table: Table) -> None:
+    version, harvest, full = (table.find(key) for key in ("logversion", "harvestj", "full"))
+    cells = table.cells({column for column in (version, harvest, full) if column is not None})
+    found = {column: table.numbers(cells[column], None) for column in cells}
+    if version is not None and (found[version] > LOG_VERSION).any():
         raise InputError(
             f"it is a node log of a version after {LOG_VERSION}, the newest that this forebay "
             "reads; upgrade forebay"
         )
+    if harvest is not None and np.isnan(found[harvest]).all():
+        raise InputError(
+            "the node measured no harvest; it needs its stores' ADC pins, or a monitor, in the "
+            "[board] table of node.toml"
+        )
+    if full is not None and (share := np.mean(found[full] == 1)):
+        warn(f"both stores were full in {share:.1%} of the log's rows, which miss what was spilled")
