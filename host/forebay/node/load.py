@@ -9,6 +9,7 @@ from forebay.errors import InputError
 from forebay.files import StrPath
 from forebay.node.keys import NODE
 from forebay.node.spec import (
+    COULOMBS_PER_MAH,
     Battery,
     Board,
     Harvester,
@@ -24,7 +25,6 @@ from forebay.units import HOUR_S
 _Keys = dict[str, Any]
 
 _RATING_W_PER_CM2 = 0.1  # panels are rated at 1000 W/m2
-_COULOMBS_PER_MAH = 3.6
 _MIN_WATCHDOG_MS = 1000
 
 
@@ -86,7 +86,7 @@ def _supercap(keys: _Keys) -> Supercap:
 
 def _battery(keys: _Keys) -> Battery:
     if "capacity_mah" in keys:
-        keys["capacity_j"] = keys.pop("capacity_mah") * _COULOMBS_PER_MAH * keys["nominal_v"]
+        keys["capacity_j"] = keys.pop("capacity_mah") * COULOMBS_PER_MAH * keys["nominal_v"]
     if "capacity_j" not in keys:
         raise InputError("battery has no size; give capacity_mah and nominal_v, or capacity_j")
     if "max_charge_a" in keys:

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+COULOMBS_PER_MAH = 3.6
+
 # Open-circuit volts of a LiPo cell against the fraction of its energy that is left.
 LIPO_CURVE = (
     (0.0, 3.30),

@@ -1,15 +1,21 @@
 """Plan a node, easing the wishes that its forecast cannot meet."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
+from forebay.errors import ForebayWarning
 from forebay.forecast.harvest import Harvest
 from forebay.node.spec import NodeSpec
-from forebay.planner import Plan, Problem, solve
-from forebay.planning.problem import build_problem
+from forebay.planner import Infeasible, Plan, Problem, feasible, fullest_battery, solve
+from forebay.planning.explain import NodeInfeasible
+from forebay.planning.problem import build_problem, strict_problem
+
+_INSIDE = 1 - 1e-7  # keeps a lowered bound clear of rounding
+_NOTICEABLE = 1e-4  # of the battery's capacity
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,11 +37,78 @@ def plan_node(
     best_effort: bool = False,
     progress: Callable[[float], None] | None = None,
 ) -> NodePlan:
-    problem = build_problem(node, harvest)
+    """The optimal plan for a node, if the harvest comes as given.
+
+    Args:
+        reserve_j: for each epoch, a battery content to keep above node.toml's reserve. It is
+            lowered, silently, to what the harvest allows.
+        final_j: the least that the battery ends with, in place of node.toml's; lowered likewise.
+        best_effort: go dark for as short a time as possible, instead of raising.
+        progress: is called now and then with the fraction done.
+
+    Raises:
+        Infeasible: the base load, or a reserve or final content that node.toml states, cannot be
+            met. The message says when, and what would cure it.
+
+    Warns:
+        ForebayWarning: the battery goes below its reserve, or ends lower than node.toml implies.
+    """
+    wished = build_problem(node, harvest)
     if reserve_j is not None:
-        problem = replace(problem, battery_reserve=np.maximum(problem.battery_reserve, reserve_j))
+        wished = replace(wished, battery_reserve=np.maximum(wished.battery_reserve, reserve_j))
     if final_j is not None:
-        problem = replace(problem, battery_final=final_j)
-    return NodePlan(
-        node, harvest, problem, solve(problem, best_effort=best_effort, progress=progress)
+        wished = replace(wished, battery_final=final_j)
+    strict = strict_problem(node, harvest)
+    if final_j is not None or best_effort:
+        strict = replace(strict, battery_final=0.0)
+    try:
+        problem = _eased(wished, strict, best_effort)
+        plan = solve(problem, best_effort=best_effort, progress=progress)
+    except Infeasible as error:
+        raise NodeInfeasible(error, node, harvest) from None
+    _warn_of_shortfalls(node, plan, final_matters=final_j is None)
+    return NodePlan(node, harvest, problem, plan)
+
+
+def _eased(wished: Problem, strict: Problem, best_effort: bool) -> Problem:
+    """`wished`, with its bounds on the battery lowered towards those of `strict` where need be."""
+    if feasible(wished):
+        return wished
+    floor_j = np.full(wished.epochs, wished.battery_reserve)
+    floor_j[-1] = max(floor_j[-1], wished.battery_final)
+    try:
+        most_j = fullest_battery(strict, up_to=floor_j) * _INSIDE
+    except Infeasible:
+        if best_effort:
+            return wished
+        raise
+    return replace(
+        wished,
+        battery_reserve=np.clip(most_j, strict.battery_reserve, wished.battery_reserve),
+        battery_final=max(min(most_j[-1], wished.battery_final), strict.battery_final),
     )
+
+
+def _warn_of_shortfalls(node: NodeSpec, plan: Plan, final_matters: bool) -> None:
+    battery = node.battery
+    if not battery.capacity_j:
+        return
+    lowest, last = (
+        np.array([plan.battery_energy.min(), plan.battery_energy[-1]]) / battery.capacity_j
+    )
+    if min(lowest, battery.initial) < battery.reserve - _NOTICEABLE:
+        _warn(
+            f"the battery is as low as {min(lowest, battery.initial):.1%}, below its reserve of "
+            f"{battery.reserve:.1%}; while it is, the plan serves only the base load"
+        )
+    wanted = battery.initial if battery.final is None else battery.final
+    if final_matters and last < wanted - _NOTICEABLE:
+        source = "that it began with" if battery.final is None else "of battery.final"
+        _warn(
+            f"the battery can end at only {last:.2%}, short of the {wanted:.2%} {source}, and the "
+            "plan saves all that it can for that; a lower battery.final would let it spend more"
+        )
+
+
+def _warn(text: str) -> None:
+    warnings.warn(text, ForebayWarning, stacklevel=4)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,14 @@ def build_problem(node: NodeSpec, harvest: Harvest) -> Problem:
         base_power=node.floor_w + battery_drain_w,
         **_task(node, harvest),
     )
+
+
+def strict_problem(node: NodeSpec, harvest: Harvest) -> Problem:
+    """What must be met: no final content unless stated, nor a reserve that is broken already."""
+    battery = node.battery
+    reserve = battery.reserve if battery.initial >= battery.reserve else 0.0
+    battery = replace(battery, reserve=reserve, final=battery.final or 0.0)
+    return build_problem(replace(node, battery=battery), harvest)
 
 
 def utc_offset_s(node: NodeSpec, harvest: Harvest) -> int:
