@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from forebay.emulator.bench import run_bench as run_bench
-    from forebay.emulator.bench import run_in_process as run_in_process
     from forebay.emulator.comparison import compare_policies as compare_policies
+    from forebay.emulator.local import run_in_process as run_in_process
     from forebay.emulator.result import BenchResult as BenchResult
     from forebay.emulator.scenario import load_scenario as load_scenario
 
@@ -18,7 +18,7 @@ _HOME = {
     "compare_policies": "comparison",
     "load_scenario": "scenario",
     "run_bench": "bench",
-    "run_in_process": "bench",
+    "run_in_process": "local",
 }
 
 

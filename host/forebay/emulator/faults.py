@@ -52,6 +52,13 @@ class AgedBattery:
 
 
 @dataclass(frozen=True, kw_only=True)
+class ExtraLoad:
+    """For the whole run, the base load is this much above what node.toml states, or below."""
+
+    power_w: float
+
+
+@dataclass(frozen=True, kw_only=True)
 class GaugeError:
     """The battery's volts are those of gain * content + offset, as fractions of its capacity."""
 
@@ -75,4 +82,14 @@ class Supervisor:
     restart_j: float
 
 
-Fault = CoveredPanel | Reset | LostClock | StuckSensor | AgedBattery | GaugeError | Adc | Supervisor
+Fault = (
+    CoveredPanel
+    | Reset
+    | LostClock
+    | StuckSensor
+    | AgedBattery
+    | ExtraLoad
+    | GaugeError
+    | Adc
+    | Supervisor
+)

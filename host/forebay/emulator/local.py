@@ -2,13 +2,18 @@
 
 import io
 import platform
+from collections.abc import Callable, Iterable
 from functools import cache
 from importlib.util import find_spec, module_from_spec, spec_from_file_location
 from pathlib import Path
 from types import ModuleType
 
+from forebay.emulator.faults import Fault
+from forebay.emulator.result import BenchResult, judge
+from forebay.emulator.rig import build_rig, prepare_frame
 from forebay.emulator.sensors import Reading
-from forebay.emulator.simulation import Action
+from forebay.emulator.simulation import Action, simulate
+from forebay.forecast.harvest import Harvest
 from forebay.link.device_config import device_config
 from forebay.node.spec import NodeSpec
 from forebay_wire.units import EPOCH_UNIX_S, WHOLE
@@ -64,3 +69,19 @@ class LocalNode:
         by_level_j = ((control.level, spent_j),) if control.level >= 0 else ()
         shares = control.battery_share / WHOLE, control.charge_share / WHOLE
         return Action(step_s, spent_j, *shares, control.mode, True, by_level_j)
+
+
+def run_in_process(
+    frame: bytes,
+    node: NodeSpec,
+    actual: Harvest,
+    *,
+    open_loop: bool = False,
+    faults: Iterable[Fault] = (),
+    progress: Callable[[float], None] | None = None,
+) -> BenchResult:
+    """`run_bench` without a board: the device's controller under CPython, many times faster."""
+    frame, schedule = prepare_frame(frame, node, open_loop)
+    rig = build_rig(node, actual, faults, schedule)
+    outcome = simulate(rig, LocalNode(frame, node), progress)
+    return judge(rig, outcome, INTERPRETER, schedule)

@@ -13,6 +13,7 @@ def perfect_plan(rig: Rig, sc_final_j: float, battery_final_j: float) -> Plan:
     reserve_j = rig.node.battery.reserve * rig.node.battery.capacity_j
     problem = replace(
         problem,
+        sc_final=sc_final_j,
         battery_final=battery_final_j,
         battery_reserve=min(reserve_j, battery_final_j),
     )

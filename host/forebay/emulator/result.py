@@ -1,7 +1,7 @@
 """A run's figures."""
 
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from forebay.emulator.simulation import Outcome
 from forebay.emulator.trace import Trace
 from forebay.frame import Schedule
 from forebay.node.spec import NodeSpec
+
+if TYPE_CHECKING:
+    from forebay.link.node_log import NodeLog
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +34,7 @@ class BenchResult:
     trace: Trace
     utc_offset_s: int = 0
     output: str = ""  # the end of what the node's program printed
-    log: Any = None  # the node's own log of the run, if it was asked for
+    log: "NodeLog | None" = None  # the node's own log of the run, if it was asked for
 
     @property
     def fraction_of_optimum(self) -> float:

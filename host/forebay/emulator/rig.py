@@ -8,20 +8,28 @@ from typing import TypeVar
 
 import numpy as np
 
-from forebay.emulator.faults import AgedBattery, CoveredPanel, Fault, LostClock, Reset, Supervisor
+from forebay.emulator.faults import (
+    AgedBattery,
+    CoveredPanel,
+    ExtraLoad,
+    Fault,
+    LostClock,
+    Reset,
+    Supervisor,
+)
 from forebay.errors import ForebayWarning, InputError
 from forebay.forecast.harvest import Harvest
-from forebay.frame import Schedule
+from forebay.frame import Schedule, decode, encode
+from forebay.node.identity import hardware_id
 from forebay.node.spec import NodeSpec
-from forebay.units import HOUR_S, iso, span
+from forebay.units import HOUR_S, iso
 
 _F = TypeVar("_F", bound=Fault)
 
 
 @dataclass(frozen=True, eq=False)
 class Rig:
-    stated: NodeSpec  # what the node believes
-    node: NodeSpec  # what it is
+    node: NodeSpec
     harvest: Harvest  # begins and ends with the run, on whole seconds
     faults: tuple[Fault, ...]
 
@@ -53,6 +61,25 @@ class Rig:
         return min(max(sc_j / 10, self.node.floor_w * HOUR_S, reachable_j / 1e4), reachable_j / 2)
 
 
+def prepare_frame(frame: bytes, node: NodeSpec, open_loop: bool) -> tuple[bytes, Schedule]:
+    """The frame to run and its schedule, once it is known to be for this node."""
+    schedule = decode(frame)
+    if schedule.hardware_id != hardware_id(node):
+        raise InputError(
+            "the schedule was planned for other stores or another task than this node.toml has. "
+            "Give the one that it was planned with; a scenario file can make the hardware differ"
+        )
+    if open_loop and not schedule.open_loop:
+        schedule = replace(schedule, open_loop=True)
+        frame = encode(schedule)
+    return frame, schedule
+
+
+def span_to_cover(schedule: Schedule) -> tuple[float, float] | None:
+    """The dates on which to place the actual harvest. A schedule that repeats takes any."""
+    return None if schedule.period_s else (float(schedule.edges_s[0]), float(schedule.edges_s[-1]))
+
+
 def build_rig(
     node: NodeSpec, actual: Harvest, faults: Iterable[Fault] = (), schedule: Schedule | None = None
 ) -> Rig:
@@ -74,7 +101,9 @@ def build_rig(
             stacklevel=2,
         )
     covers = [fault for fault in faults if isinstance(fault, CoveredPanel)]
-    return Rig(node, replace(node, battery=battery), _cut(actual, start_s, end_s, covers), faults)
+    base_w = node.base_w + sum(fault.power_w for fault in faults if isinstance(fault, ExtraLoad))
+    node = replace(node, battery=battery, base_w=max(base_w, 0.0))
+    return Rig(node, _cut(actual, start_s, end_s, covers), faults)
 
 
 def _shared_span(actual: Harvest, schedule: Schedule | None) -> tuple[int, int]:
@@ -82,18 +111,10 @@ def _shared_span(actual: Harvest, schedule: Schedule | None) -> tuple[int, int]:
     if schedule is None or schedule.period_s:
         return start_s, max(end_s, start_s + 1)
     first_s, last_s = int(schedule.edges_s[0]), int(schedule.edges_s[-1])
-    shared_s = min(end_s, last_s) - max(start_s, first_s)
-    if shared_s <= 0:
+    if min(end_s, last_s) <= max(start_s, first_s):
         raise InputError(
             f"the actual harvest ({iso(start_s)} to {iso(end_s)}) has no time in common with the "
             f"schedule ({iso(first_s)} to {iso(last_s)}); give a file of the schedule's dates"
-        )
-    if shared_s < 0.99 * (last_s - first_s):
-        warnings.warn(
-            f"the actual harvest covers only {span(shared_s)} of the schedule's "
-            f"{span(last_s - first_s)}; the run is cut to that",
-            ForebayWarning,
-            stacklevel=3,
         )
     return max(start_s, first_s), min(end_s, last_s)
 

@@ -32,6 +32,7 @@ _TABLES: dict[str, tuple[Any, Kind]] = {
         faults.AgedBattery,
         Table({"capacity": Number(0, 1, above=True), "efficiency": _FRACTION}),
     ),
+    "extra_load": (faults.ExtraLoad, Table({"power_w": Number(-1e6, 1e6, required=True)})),
     "gauge_error": (faults.GaugeError, Table({"gain": Number(0, 2), "offset": Number(-1, 1)})),
     "adc": (
         faults.Adc,

@@ -42,6 +42,7 @@ class Outcome(NamedTuple):
     trace: Trace
     ledger: Ledger
     resets: int
+    last_reading: Reading  # at the run's end
 
 
 def simulate(rig: Rig, agent: Agent, progress: Callable[[float], None] | None = None) -> Outcome:
@@ -66,7 +67,8 @@ def simulate(rig: Rig, agent: Agent, progress: Callable[[float], None] | None = 
             report_s = run.time_s + run.end_s / _PROGRESS_REPORTS
     trace, ledger = run.books()
     ledger.check()
-    return Outcome(trace, ledger, resets)
+    last_reading = sensors.read(run.time_s, storage, run.harvest_j - storage.spill_j)
+    return Outcome(trace, ledger, resets, last_reading)
 
 
 class _Run:

@@ -210,10 +210,10 @@ class Storage:
         else:
             battery_held = False
 
-        spill_w = 0.0
-        if terminal_w >= most_w:
-            spill_w = max(surplus_w - charge_w + draw_w - most_w, 0.0)
         margin_w = _ROUNDING * (harvest_w + load_w)
+        spill_w = surplus_w - charge_w + draw_w - most_w
+        if spill_w < margin_w:
+            spill_w = 0.0
         sc_held = (sc_empty and terminal_w <= sc_leak_w + margin_w) or (
             terminal_w >= most_w - margin_w
         )

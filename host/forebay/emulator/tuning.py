@@ -14,6 +14,8 @@ from forebay.units import HOUR_S
 
 # A long forecast is searched with longer steps first, so that a trial has about this many.
 _COARSE_STEPS = 9000
+# The share of the optimum that a policy gives up for a larger reserve than the forecast needs.
+_MARGIN_COST = 5e-4
 _FINAL_CONTENTS = (0.0, 0.25, 0.5, 0.75, 1.0)
 
 _Rungs = tuple[int, ...]
@@ -42,9 +44,11 @@ class Tuner:
         for stride in (4, 2, 1):
             while (better := _sweep(coarse, rungs, sizes, stride)) != rungs:
                 rungs = better
+        fine = coarse
         if self._coarse_s != self.step_s:
-            rungs = _sweep(self._merit(kind, self.step_s), rungs, sizes, 1)
-        return _settings(kind, rungs)
+            fine = self._merit(kind, self.step_s)
+            rungs = _sweep(fine, rungs, sizes, 1)
+        return _settings(kind, _with_margin(fine, rungs, sizes[-1]))
 
     def _merit(self, kind: type[Baseline], step_s: int) -> _Merit:
         rig = self._rig
@@ -52,7 +56,7 @@ class Tuner:
         @cache
         def merit(rungs: _Rungs) -> tuple[float, float]:
             policy = kind(rig.node, rig.harvest, step_s, _settings(kind, rungs))
-            trace, ledger, _ = simulate(rig, policy)
+            trace, ledger, *_ = simulate(rig, policy)
             optimum = np.interp(ledger.final_j, self._finals_j, self._optima)
             objective = score_trace(rig.node, trace, rig.harvest.utc_offset_s)
             return -round(trace.blackout_s), round(objective / max(float(optimum), 1e-12), 5)
@@ -79,4 +83,14 @@ def _sweep(merit: _Merit, rungs: _Rungs, sizes: Sequence[int], stride: int) -> _
                 rungs = trial
             if rungs != start:
                 break
+    return rungs
+
+
+def _with_margin(merit: _Merit, rungs: _Rungs, size: int) -> _Rungs:
+    """Raise the reserve, the last setting: one that just survives the forecast fails on less."""
+    blackout, share = merit(rungs)
+    for rung in range(rungs[-1] + 1, size):
+        if merit(safer := (*rungs[:-1], rung)) < (blackout, share - _MARGIN_COST):
+            break
+        rungs = safer
     return rungs

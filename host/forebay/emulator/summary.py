@@ -1,0 +1,80 @@
+"""A run in words and figures, as `forebay bench` and the demo print it."""
+
+import math
+
+from forebay.cli.output import table
+from forebay.emulator.result import BenchResult
+from forebay.units import DAY_S, iso, si, span
+
+
+def describe(result: BenchResult) -> str:
+    """What was planned against what was delivered, and where every joule went."""
+    start_s, end_s = result.trace.edges_s[[0, -1]]
+    heading = (
+        f"{span(end_s - start_s)} from {iso(start_s, result.utc_offset_s)}, "
+        f"run on {result.interpreter}"
+    )
+    return "\n\n".join([heading, describe_delivery(result), describe_ledger(result)])
+
+
+def describe_delivery(result: BenchResult) -> str:
+    shares = [f"{result.fraction_of_optimum:.2%} of the optimum"]
+    rows = []
+    if result.planned is not None:
+        rows.append(("planned", _worth(result, result.planned), ""))
+        if result.planned > 0:
+            shares.insert(0, f"{result.objective / result.planned:.2%} of the plan")
+    rows += [
+        ("delivered", _worth(result, result.objective), ", ".join(shares)),
+        ("optimum", _worth(result, result.optimum), "with perfect knowledge, ending as this run"),
+        ("blackout", _time(result.blackout_s), _blackout_note(result)),
+        ("longest silence", _time(result.longest_silence_s), ""),
+    ]
+    if result.resets:
+        rows.append(("resets", f"{result.resets:,}", ""))
+    return table(rows, "<><")
+
+
+def describe_ledger(result: BenchResult) -> str:
+    ledger = result.ledger
+    supplied_j = ledger.initial_j + ledger.harvest_j
+    entries = {
+        "in store at the start": ledger.initial_j,
+        "harvested": ledger.harvest_j,
+        "  reports" if result.node.sensing else "  sent": ledger.sent_j,
+        "  base load": ledger.base_j,
+        "  battery loss": ledger.battery_loss_j,
+        "  series resistance": ledger.resistance_loss_j,
+        "  leakage": ledger.leakage_j,
+        "  spill": ledger.spill_j,
+        "  left in store": ledger.final_j,
+    }
+    rows = []
+    for name, energy_j in entries.items():
+        share = energy_j / supplied_j if supplied_j else 0.0
+        rows.append((name, si(energy_j if share > 1e-12 else 0, "J"), f"{max(share, 0):.1%}"))
+    return table(rows, "<>>")
+
+
+def _worth(result: BenchResult, objective: float) -> str:
+    """Bits for a radio. For a sensing task, the steady rate that is worth as much."""
+    node, edges_s = result.node, result.trace.edges_s
+    if node.radio:
+        return si(objective * 2 * node.radio.bandwidth_hz / math.log(2), "bit")
+    assert node.sensing
+    weights = node.sensing.weight_by_hour or (1.0,)
+    weighted_s = float(edges_s[-1] - edges_s[0]) * sum(weights) / len(weights)
+    speed_up = math.exp(min(2 * objective / (weighted_s or 1.0), 50))
+    return f"{speed_up * DAY_S / node.sensing.max_interval_s:,.1f} reports a day"
+
+
+def _time(duration_s: float) -> str:
+    return span(duration_s) if duration_s else "none"
+
+
+def _blackout_note(result: BenchResult) -> str:
+    if not result.blackout_s:
+        return ""
+    first_s = result.trace.spans(result.trace.dark)[0, 0]
+    unavoidable = _time(result.unavoidable_blackout_s)
+    return f"first at {iso(round(first_s), result.utc_offset_s)}; unavoidable: {unavoidable}"
