@@ -1,12 +1,11 @@
 """Find an interpreter, and run the firmware in it."""
 
-import json
 import os
 import shutil
 import signal
 import subprocess
 import sys
-from collections.abc import Mapping
+import threading
 from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
@@ -18,7 +17,7 @@ from forebay.files import StrPath
 FIRMWARE_PARENT = Path(__file__).resolve().parents[1]
 
 # Room to compile and hold the firmware, which then takes up what it has left over.
-_FIRMWARE_HEAP_BYTES = 160 * 1024
+_FIRMWARE_HEAP_BYTES = 96 * 1024
 _PYTHON = [sys.executable, "-I", "-S", "-c"]
 _RUN_WHEEL = (
     "import sys; sys.path.append(sys.argv[1]); import micropython_run; "
@@ -80,7 +79,10 @@ class Guard:
 
 
 class Interpreter:
-    """One power-up of the firmware, on `micropython` or, if that is None, on CPython."""
+    """One power-up of the firmware, on `micropython` or, if that is None, on CPython.
+
+    It loads the firmware at once, and boots when it is sent its settings.
+    """
 
     def __init__(
         self,
@@ -88,11 +90,11 @@ class Interpreter:
         folder: Path,
         guard: Guard,
         heap_bytes: int,
-        settings: Mapping[str, object],
     ) -> None:
         self._is_micropython = micropython is not None
         heap = f"heapsize={heap_bytes + _FIRMWARE_HEAP_BYTES}"
         command = [*micropython, "-X", heap, "-c"] if micropython else _PYTHON
+        self._writing = threading.Lock()
         reader, writer = os.pipe()
         self._input = open(writer, "wb", buffering=0)  # noqa: SIM115
         try:
@@ -105,7 +107,7 @@ class Interpreter:
                 stdout=subprocess.PIPE,
                 stderr=subprocess.STDOUT,
                 cwd=folder,
-                env=os.environ | {"MICROPYPATH": ".frozen", "FOREBAY_BOARD": json.dumps(settings)},
+                env=os.environ | {"MICROPYPATH": ".frozen"},
                 process_group=guard.group,
             )
         finally:
@@ -117,7 +119,7 @@ class Interpreter:
         return self._process.stdout.read(4096)
 
     def write(self, data: bytes) -> None:
-        with suppress(OSError, ValueError):  # it has just ended
+        with self._writing, suppress(OSError, ValueError):  # it has just ended
             self._input.write(data)
 
     def interrupt(self) -> None:

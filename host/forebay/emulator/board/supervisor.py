@@ -4,6 +4,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -42,6 +43,7 @@ class Supervisor:
         self._folder = folder
         self._guard = Guard(folder)
         self._interpreter: Interpreter | None = None
+        self._spare: Interpreter | None = None
         self._interruptible = True
         self._closed = False
         self._clocks_at = time.monotonic()
@@ -59,6 +61,8 @@ class Supervisor:
         self._alarm.set()
         for thread in self._threads:
             thread.join()
+        if self._spare:
+            self._spare.close()
         self._guard.close()
 
     def set_power(self, on: bool) -> None:
@@ -102,9 +106,16 @@ class Supervisor:
         if settings["reset"] == "power":
             settings.update(rtc_ms=0, rtc_memory="", scratch=[0] * 4)
         self._interruptible = True
-        return Interpreter(
-            self._micropython, self._folder, self._guard, settings["heap_bytes"], settings
-        )
+        interpreter, self._spare = self._spare or self._load(), None
+        interpreter.write(encode_event("set", settings))
+        if self.boots:  # a board that was reset will be again; loading is most of a boot
+            with suppress(OSError):
+                self._spare = self._load()
+        return interpreter
+
+    def _load(self) -> Interpreter:
+        heap_bytes = self.settings["heap_bytes"]
+        return Interpreter(self._micropython, self._folder, self._guard, heap_bytes)
 
     def _run(self) -> None:
         while True:

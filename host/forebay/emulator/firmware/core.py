@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 FOREVER = -1
+_ESP32_CONSOLE_BYTES = 260
 _ATTEND_MS = 20  # how stale the input may be for a program that never waits
 _REPORT_MS = 100  # the host learns of a fed watchdog no more often than this
 
@@ -40,22 +41,30 @@ class Reset(BaseException):
 
 
 class Input:
-    """A receive buffer. With a size, what does not fit is lost without a sign."""
+    """A receive buffer. With a size, what does not fit is lost without a sign.
+
+    `count` bytes are unread: the last ones of `data`.
+    """
 
     def __init__(self, size: int = 0) -> None:
         self.size = size
         self.data = b""
+        self.count = 0
 
     def put(self, data: bytes) -> None:
-        self.data = (self.data + data)[: self.size] if self.size else self.data + data
+        data = self.take(self.count) + data
+        self.data = data[: self.size] if self.size else data
+        self.count = len(self.data)
 
     def take(self, count: int) -> bytes:
-        data = self.data
-        self.data = data[count:]
-        return data[:count]
+        """Up to `count` bytes; all if that is negative."""
+        start = len(self.data) - self.count
+        data = self.data[start:] if count < 0 else self.data[start : start + count]
+        self.count -= len(data)
+        return data
 
-    def ready(self) -> bool:
-        return bool(self.data)
+    def ready(self) -> int:
+        return self.count
 
 
 host: "Any" = None  # has read(timeout_ms) and write(data). Without it every sleep is skipped
@@ -133,7 +142,7 @@ def _on_console(data: bytes) -> None:
         at = data.rfind(bytes((_interrupt_char,)))
         if at >= 0:
             _interrupted = True
-            console.data = b""
+            console.count = 0
             data = data[at + 1 :]
     console.put(data)
 
@@ -155,6 +164,17 @@ def receive(timeout_ms: int = 0) -> bool:
     if chunk:
         _decoder.feed(chunk)
     return bool(chunk)
+
+
+def power_up(pipe: "Any") -> None:
+    """Attach the host, and wait for its settings. It may start an interpreter well before that."""
+    global host, _boot_real_ms
+    host = pipe
+    while "heap_bytes" not in settings:
+        receive(FOREVER)
+    _boot_real_ms = _real_ms()
+    if settings["chip"] == "esp32":  # the rp2's USB has flow control instead
+        console.size = _ESP32_CONSOLE_BYTES
 
 
 def _check(now_ms: int) -> None:

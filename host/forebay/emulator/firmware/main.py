@@ -1,7 +1,5 @@
 """Boot: boot.py, main.py, then the REPL, and again after each soft reset."""
 
-import json
-import os
 import sys
 
 from . import core
@@ -12,8 +10,6 @@ if sys.implementation.name == "micropython":
     from . import on_micropython as port
 else:
     from . import on_cpython as port
-
-_ESP32_CONSOLE_BYTES = 260
 
 
 def _run_file(system: port.System, repl: Repl, name: str) -> None:
@@ -27,17 +23,14 @@ def _run_file(system: port.System, repl: Repl, name: str) -> None:
 
 def main() -> None:
     settings = core.settings
-    settings.update(json.loads(os.getenv("FOREBAY_BOARD")))
-    core.host = port.Pipe()
-    if settings["chip"] == "esp32":  # the rp2's USB has flow control instead
-        core.console.size = _ESP32_CONSOLE_BYTES
+    core.power_up(port.Pipe())
     system = port.System()
     repl = Repl("%s; virtual %s board" % (port.NAME, settings["chip"]), port.print_exception)
     repl.names = system.start()
     core.send("ready", port.NAME)
     if settings["boot_ms"]:
         core.wait_deaf(settings["boot_ms"])
-    while True:
+    while core.host:
         try:
             _run_file(system, repl, "boot.py")
             if not repl.raw:

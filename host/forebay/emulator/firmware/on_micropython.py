@@ -14,7 +14,6 @@ from .streams import console_print, stdio
 
 _FIRMWARE_FOLDER = __file__.rpartition("/")[0]
 _RP2_UART_FIFO_BYTES = 32
-_BALLAST_BYTES = 1024
 
 _version = sys.implementation.version
 NAME = "MicroPython %d.%d.%d" % _version[:3] + ("-" + _version[3] if _version[3] else "")
@@ -31,7 +30,8 @@ class Pipe:
     def read(self, timeout_ms: int) -> bytes:
         for _ in self._poll.ipoll(min(timeout_ms, 1 << 30)):
             chunk = sys.stdin.buffer.read(512)
-            if chunk == b"":
+            if chunk == b"":  # the host is gone
+                core.host = None
                 raise SystemExit
             return chunk or b""
         return b""
@@ -42,9 +42,10 @@ class _BoardFlash(Flash):
         core.send("write")
         uart = core.uart
         if uart and core.settings["chip"] == "rp2":  # it writes with interrupts off
-            room = len(uart.data) + _RP2_UART_FIFO_BYTES
+            size = uart.size
+            uart.size = min(size, uart.count + _RP2_UART_FIFO_BYTES)
             core.receive()
-            uart.data = uart.data[:room]
+            uart.size = size
 
     def on_cut(self) -> None:
         core.reset("cut")
@@ -81,11 +82,7 @@ class System:
         builtins.print = console_print
         builtins.__repl_print__ = _print_result
         self._modules = dict(sys.modules)
-        gc.collect()
-        spare_bytes = gc.mem_free() - settings["heap_bytes"]
-        self._ballast = [None] * (spare_bytes // _BALLAST_BYTES)
-        for index in range(len(self._ballast)):
-            self._ballast[index] = bytes(_BALLAST_BYTES - 64)  # with its object and rounding
+        self._ballast = None
 
     def start(self) -> dict:
         """Forget the last program, mount the flash, and return the next one's globals."""
@@ -94,6 +91,16 @@ class System:
         sys.path[:] = ["", ".frozen", "/lib"]
         self._flash.mount()
         gc.collect()
+        if not self._ballast:
+            self._take_spare_heap()
         return {"__name__": "__main__"}
+
+    def _take_spare_heap(self) -> None:
+        """Leave heap_bytes free. Single blocks fill the holes, so that the rest is in one piece."""
+        free_bytes = gc.mem_free()
+        self._ballast = (free_bytes,)
+        block_bytes = free_bytes - gc.mem_free()
+        for _ in range((free_bytes - core.settings["heap_bytes"]) // block_bytes):
+            self._ballast = (self._ballast,)
 
     open = staticmethod(open)

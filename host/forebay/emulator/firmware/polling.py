@@ -26,15 +26,19 @@ class poll:
     def _ready(self) -> list:
         ready = []
         for stream, wanted in self._streams:
-            events = wanted & (POLLIN | POLLOUT if stream.input.data else POLLOUT)
+            events = wanted & (POLLIN | POLLOUT if stream.input.count else POLLOUT)
             if events:
                 ready.append((stream, events))
         return ready
 
-    def poll(self, timeout_ms: "int | None" = -1, flags: int = 0) -> list:
-        ready = self._ready()
-        if not ready and _core.wait(-1 if timeout_ms is None else timeout_ms, self._ready):
-            return self._ready()
-        return ready
+    def ipoll(self, timeout_ms: "int | None" = -1, flags: int = 0) -> list:
+        streams = self._streams
+        timeout_ms = _core.FOREVER if timeout_ms is None else timeout_ms
+        if len(streams) == 1 and streams[0][1] == POLLIN:  # the link's way, kept quick
+            source = streams[0][0].input
+            return streams if source.count or _core.wait(timeout_ms, source.ready) else []
+        _core.wait(timeout_ms, self._ready)
+        return self._ready()
 
-    ipoll = poll
+    def poll(self, timeout_ms: "int | None" = -1, flags: int = 0) -> list:
+        return list(self.ipoll(timeout_ms))

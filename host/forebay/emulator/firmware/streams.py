@@ -17,6 +17,11 @@ class Stream:
         raise NotImplementedError
 
     def readinto(self, buffer: bytearray, count: int = -1) -> "int | None":
+        source = self.input
+        if source.count and len(buffer) == 1 and count:  # the link's way, kept quick
+            buffer[0] = source.data[-source.count]
+            source.count -= 1
+            return 1
         data = self.read(len(buffer) if count < 0 else min(count, len(buffer)))
         if data is None:
             return None
@@ -46,7 +51,7 @@ class Console(Stream):
         data = source.take(count)
         while len(data) != count:
             core.wait(core.FOREVER, source.ready)
-            data += source.take(count - len(data) if count > 0 else len(source.data))
+            data += source.take(count - len(data))
         return data
 
     def write(self, data: "bytes | str") -> int:
@@ -103,12 +108,12 @@ class UART(Stream):
 
     def any(self) -> int:
         core.wait(0, self.input.ready)
-        return len(self.input.data)
+        return self.input.count
 
     def read(self, count: int = -1) -> "bytes | None":
         if not core.wait(self._timeout_ms, self.input.ready):
             return None
-        return self.input.take(len(self.input.data) if count < 0 else count)
+        return self.input.take(count)
 
     def write(self, data: "bytes | str") -> int:
         core.send("uart", _as_bytes(data).hex())
