@@ -86,14 +86,14 @@ class Server:
 
     def _receive(self) -> "bytes | None":
         """The next request. None when the time is up, or when someone breaks in."""
-        read = self._port.read
+        port = self._port
         symbols = self._symbols
         while True:
             self._tick()
             left_ms = time.ticks_diff(self._until_ms, time.ticks_ms())
             wait_ms = max(0, min(left_ms, _TICK_MS))
             for _ in range(512):  # a flood must not keep us from the clock
-                byte = read(wait_ms)
+                byte = port.read(wait_ms)
                 wait_ms = 0
                 if byte > 0x7F:
                     self._stray = -1
@@ -106,7 +106,7 @@ class Server:
                         return request
                 elif byte < 0:
                     break
-                elif self._port.is_repl and self._insists(byte):
+                elif port.is_repl and self._insists(byte):
                     return None
             if left_ms <= 0 and time.ticks_diff(self._until_ms, time.ticks_ms()) <= 0:
                 return None

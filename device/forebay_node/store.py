@@ -52,8 +52,6 @@ class Store:
     def fall_back(self) -> None:
         """Give up the active schedule, which has proved damaged, for the one before it."""
         if self.schedule:
-            self.schedule.close()
-            self.schedule = None
             self.damaged = True
             self._kept.pop(0)
             self._load()
@@ -75,7 +73,11 @@ class Store:
             slot, have = self._make_room(size), 0
             self._write_tag(slot, 0, key)
         if have < size:
-            self._file = open(self._path(slot, "fbs"), "ab")  # noqa: SIM115
+            try:
+                self._file = open(self._path(slot, "fbs"), "ab")  # noqa: SIM115
+            except OSError as error:
+                self._drop(slot)  # so that the host's next try starts afresh
+                raise Refused(commands.DAMAGED, error)
         self._slot, self._left = slot, size - have
         return struct.pack("<I", have)
 
@@ -102,31 +104,36 @@ class Store:
         if self._left:
             raise Refused(commands.NO_UPLOAD, "")
         self._end_upload()
+        self._tick = tick or self._tick
         generation, key = self._tag(slot)
         try:
-            schedule = self._open(slot, tick, records=not generation)
+            self._open(slot, not generation).close()
         except Refused:
             if self._kept[:1] == [slot]:
                 self.fall_back()
             self._drop(slot)
             raise
-        if self._kept[:1] == [slot]:
-            schedule.close()
-            return b""
-        self._generation += 1
-        self._write_tag(slot, self._generation, key)  # the switch-over
-        old, self.schedule = self.schedule, schedule
-        self.damaged = self.foreign = False
-        self._kept = [slot] + self._kept[:1]
-        if old:
-            old.close()
-        self._drop_spares()
+        if self._kept[:1] != [slot]:
+            self._generation += 1
+            self._write_tag(slot, self._generation, key)  # the switch-over
+            self._kept = [slot] + self._kept[:1]
+            self._drop_spares()
+        if not self.schedule or struct.pack("<I", self.schedule.id) != key[4:]:
+            # Read it as a boot would: on a damaged FAT, removing one file can harm another.
+            self.damaged = self.foreign = False
+            self._load()
+            if self.damaged:
+                self._drop(slot)
+                raise Refused(commands.DAMAGED, "lost after the switch-over")
         return b""
 
     def _load(self) -> None:
+        old, self.schedule = self.schedule, None
+        if old:
+            old.close()
         while self._kept and not self.schedule:
             try:
-                self.schedule = self._open(self._kept[0], self._tick, records=False)
+                self.schedule = self._open(self._kept[0], False)
             except Refused as refusal:
                 if refusal.args[0] == commands.DAMAGED:
                     self.damaged = True
@@ -135,7 +142,7 @@ class Store:
                 self._kept.pop(0)
         del self._kept[2:]  # the power failed before the oldest was removed
 
-    def _open(self, slot: int, tick: "Callable[[], object] | None", records: bool) -> Schedule:
+    def _open(self, slot: int, records: bool) -> Schedule:
         file = None
         try:
             file = open(self._path(slot, "fbs"), "rb")  # noqa: SIM115
@@ -143,7 +150,7 @@ class Store:
             if struct.pack("<II", self._size(slot), schedule.id) != self._tag(slot)[1]:
                 raise ValueError("not the schedule announced")
             self._check_hardware(schedule.hardware_id)
-            schedule.verify(tick, records)
+            schedule.verify(self._tick, records)
             file = None
             return schedule
         except (OSError, ValueError) as error:
@@ -154,7 +161,7 @@ class Store:
 
     def _check_hardware(self, hardware_id: int) -> None:
         if hardware_id != self._hardware_id:
-            raise Refused(commands.OTHER_HARDWARE, self._hardware_id)
+            raise Refused(commands.OTHER_HARDWARE, self._hardware_id or "")
 
     def _make_room(self, size: int) -> int:
         """An empty slot. The fallback goes only if the upload cannot fit beside it."""
@@ -215,5 +222,6 @@ class Store:
         return 0, b""
 
     def _write_tag(self, slot: int, generation: int, key: bytes) -> None:
-        with open(self._path(slot, "tag"), "wb") as file:
+        # The switch-over writes in place: FAT would first record the file as empty.
+        with open(self._path(slot, "tag"), "r+b" if generation else "wb") as file:
             file.write(packet.seal(struct.pack("<BI", _TAG_VERSION, generation) + key))

@@ -13,6 +13,7 @@ from forebay.link.errors import LinkError, MissingPortError
 DEFAULT_BAUD = 115200
 READ_TIMEOUT_S = 0.02  # fixed, since changing it reconfigures the port
 WRITE_TIMEOUT_S = 5.0
+_WINDOWS = os.name == "nt"
 
 # USB vendor ids. A bridge chip may have anything behind it, so boards are preferred.
 _BOARDS = {
@@ -86,10 +87,10 @@ def open_port(name: str, baud: int = DEFAULT_BAUD) -> serial.Serial:
         if not name.lower().startswith("rfc2217://"):
             port.write_timeout = WRITE_TIMEOUT_S
         # RTS without DTR resets an ESP32. POSIX raises both at once; Windows may not.
-        if os.name == "nt":
+        if _WINDOWS:
             port.dtr = port.rts = False
         port.open()
-        if os.name == "nt":
+        if _WINDOWS:
             port.dtr = True
             port.rts = True
     except (OSError, ValueError, OverflowError) as error:
@@ -108,8 +109,7 @@ def close_port(port: serial.Serial) -> None:
 
 
 def _explain(name: str, error: Exception) -> LinkError:
-    cause = error.__context__ if isinstance(error.__context__, OSError) else error
-    code = getattr(cause, "errno", None)
+    code = getattr(error, "errno", None)
     # On Windows pyserial gives only the text, and a port in use is "denied".
     if code in (errno.EBUSY, errno.EAGAIN) or "PermissionError(" in str(error):
         return LinkError(
@@ -127,7 +127,7 @@ def _explain(name: str, error: Exception) -> LinkError:
             "a board on native USB has no port while it is in deep sleep"
         )
     if "://" in name:
-        reason = getattr(cause, "strerror", None) or error
+        reason = str(error).removeprefix(f"Could not open port {name}: ")
         return LinkError(
             f"cannot open {name}: {reason}. Check the URL, such as socket://HOST:PORT or "
             "rfc2217://HOST:PORT, and that its server runs"

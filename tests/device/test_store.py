@@ -1,0 +1,197 @@
+"""The schedule store on MicroPython's own littlefs and FAT."""
+
+import functools
+
+import pytest
+
+from forebay_wire import commands
+from support.frames import sample_frame
+from support.link_runner import run_sweep
+
+KINDS = ["littlefs", "fat512", "fat4096"]
+START = """
+a, b, c, d = frames
+flash = Flash.formatted(%r)
+store = boot(a)
+def refusal(action, *args):
+    try:
+        action(*args)
+    except commands.Refused as error:
+        return error.args[0]
+"""
+
+
+@functools.cache
+def frames(epochs=2600):
+    return [sample_frame(epochs, seed=seed) for seed in range(4)]
+
+
+def on_flash(kind, script, epochs=2600):
+    lines = [line.removeprefix(" " * 8) for line in script.splitlines()]
+    return run_sweep(START % kind + "\n".join(lines), frames(epochs))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("earlier", ["[]", "[a]", "[a, b]"])
+def test_a_power_cut_at_any_write_leaves_the_old_schedule_or_the_new(kind, earlier):
+    tears = ["before", "torn"] + ["garbled", "erased"] * (kind == "littlefs")
+    counts = on_flash(kind, f"result = power_cuts({kind!r}, {earlier}, c, {tears})")
+    assert counts["cuts"] == counts["writes"] * len(tears) + 1 == counts["old"] + counts["new"]
+    assert counts["old"] > 10 and counts["new"] > 0
+    assert counts["no_fallback"] == counts["stuck"] == 0
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_on_a_full_flash_only_the_fallback_gives_way(kind):
+    counts = on_flash(kind, f"result = power_cuts({kind!r}, [a, b], c, ['before', 'torn'], True)")
+    assert counts["cuts"] == counts["old"] + counts["new"]
+    assert counts["no_fallback"] > 0 and counts["new"] > 0
+
+
+def test_a_destroyed_fat_sector_may_lose_the_schedule_but_never_yields_a_wrong_one():
+    counts = on_flash("fat512", "result = power_cuts('fat512', [a, b], c, ['garbled', 'erased'])")
+    assert counts["lost"] > 0 and counts["wrong"] == 0
+
+
+@pytest.mark.parametrize("kind", KINDS[:2])
+def test_a_flipped_bit_is_never_executed(kind):
+    counts = on_flash(kind, f"result = bit_flips({kind!r}, a, b)", epochs=70)
+    assert counts["flips"] == counts["fell_back"] == (len(frames(70)[1]) + 17) * 8
+    assert counts["executed"] == 0
+
+
+@pytest.mark.parametrize("kind", KINDS[:2])
+def test_refusals_change_nothing(kind):
+    result = on_flash(
+        kind,
+        """
+        upload(store, a)
+        upload(store, b)
+        flash.writes = []
+        size, number, hardware, version = struct.unpack(commands.BEGIN_FORMAT, announcement(c))
+        result = [
+            refusal(store.begin, struct.pack(commands.BEGIN_FORMAT, *fields))
+            for fields in (
+                (len(flash.image), number, hardware, version),
+                (0xFFFFFFFF, number, hardware, version),
+                (size, number, hardware ^ 1, version),
+                (size, number, hardware, version + 1),
+            )
+        ]
+        result += [refusal(store.append, b"x"), refusal(store.commit), len(flash.writes)]
+        """,
+    )
+    reasons = ["NO_ROOM", "NO_ROOM", "OTHER_HARDWARE", "OTHER_FORMAT", "NO_UPLOAD", "NO_UPLOAD"]
+    assert result == [getattr(commands, reason) for reason in reasons] + [0]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_whatever_is_accepted_fits(kind):
+    result = on_flash(
+        kind,
+        """
+        result = []
+        for free in range(3, 30, 1 + (flash.block < 4096)):
+            Flash.formatted(flash.kind)
+            store = boot(a)
+            upload(store, a)
+            fill_flash(free)
+            result.append(refusal(upload, store, b) or int(active(store) == b))
+        """,
+    )
+    assert set(result) == {commands.NO_ROOM, 1} and result == sorted(result, reverse=True)
+
+
+@pytest.mark.parametrize("kind", KINDS[:2])
+def test_an_upload_resumes(kind):
+    interrupted, reset, active, other = on_flash(
+        kind,
+        """
+        send(store, a, 23 * 215)
+        image = bytearray(flash.image)
+        result = [upload(store, a)]
+        Flash(flash.kind, image).mount()
+        store = boot(a)
+        result += [upload(store, a), active(store) == a]
+        send(store, b, 5000)
+        result.append(upload(store, c))
+        """,
+    )
+    assert (interrupted, reset, active, other) == (23 * 215, 20 * 215, True, 0)
+
+
+def test_a_schedule_that_is_already_there_is_not_sent_again():
+    result = on_flash(
+        "littlefs",
+        """
+        upload(store, a)
+        upload(store, b)
+        flash.writes = []
+        result = [upload(store, b) == len(b), not flash.writes, upload(store, a) == len(a)]
+        store = boot(a)
+        result.append(active(store) == a)
+        store.fall_back()
+        result.append(active(store) == b)
+        """,
+    )
+    assert result == [True] * 5
+
+
+def test_a_damaged_active_schedule_is_replaced_by_sending_it_again():
+    result = on_flash(
+        "littlefs",
+        """
+        upload(store, a)
+        upload(store, b)
+        write(ROOT + "/1.fbs", b[:-1] + bytes([b[-1] ^ 1]))
+        result = [refusal(upload, store, b), active(store) == a, store.damaged]
+        result += [upload(store, b), active(store) == b, store.damaged]
+        """,
+    )
+    assert result == [commands.DAMAGED, True, True, 0, True, False]
+
+
+def test_a_frame_must_be_the_one_announced():
+    result = on_flash(
+        "littlefs",
+        """
+        upload(store, a)
+        store.begin(struct.pack("<I", len(c)) + announcement(b)[4:])
+        store.append(c)
+        result = [refusal(store.commit), active(store) == a, sorted(os.listdir(ROOT))]
+        """,
+    )
+    assert result == [commands.DAMAGED, True, ["0.fbs", "0.tag"]]
+
+
+def test_a_flash_that_fills_up_in_mid_upload_gets_its_room_back():
+    result = on_flash(
+        "littlefs",
+        """
+        upload(store, a)
+        send(store, b, 215)
+        fill_flash(1)
+        try:
+            store.append(b[215:])
+        except OSError:
+            result = [active(boot(a)) == a, sorted(os.listdir(ROOT))]
+        """,
+        epochs=8760,
+    )
+    assert result == [True, ["0.fbs", "0.tag"]]
+
+
+def test_only_two_schedules_stay_and_other_hardware_runs_neither():
+    result = on_flash(
+        "littlefs",
+        """
+        for frame in frames:
+            upload(store, frame)
+        other = Store(1, ROOT)
+        result = [len(os.listdir(ROOT)), other.schedule, other.foreign, other.damaged]
+        for _ in range(3):
+            result.append(frames.index(active(store)) if store.schedule else None)
+            store.fall_back()
+        """,
+    )
+    assert result == [4, None, True, False, 3, 2, None]

@@ -1,0 +1,202 @@
+"""The client against a scripted node, in virtual time."""
+
+import pytest
+import serial
+
+from forebay.link import Client, LinkError, NoAnswerError, RefusedError, client, connect
+from forebay.link.errors import MissingPortError
+from forebay_wire import commands, packet
+from support.frames import sample_frame
+
+
+class Scripted:
+    """A port and a clock. `answer(code, sequence, payload)` gives the bytes that come back."""
+
+    baudrate = 115200
+
+    def __init__(self):
+        self.now_s = 0.0
+        self.sent = []
+        self.pending = b""
+        self.answer = lambda *_: b""
+        self.closed = False
+
+    def monotonic(self):
+        return self.now_s
+
+    def sleep(self, duration_s):
+        self.now_s += duration_s
+
+    @property
+    def in_waiting(self):
+        return len(self.pending)
+
+    def write(self, wire):
+        self.sent.append(wire)
+        self.now_s += len(wire) / 11520
+        request = packet.decode(wire.strip(b"#"))
+        self.pending += self.answer(request[0], request[1], request[2:])
+
+    def read(self, count):
+        data, self.pending = self.pending[:count], self.pending[count:]
+        self.now_s += 0.02 if count and not data else 0
+        return data
+
+    def close(self):
+        self.closed = True
+
+
+@pytest.fixture
+def port(monkeypatch):
+    port = Scripted()
+    monkeypatch.setattr(client, "time", port)
+    monkeypatch.setattr(client, "open_port", lambda *_: port)
+    monkeypatch.setattr(client, "is_native_usb", lambda name: name == "usb")
+    return port
+
+
+def reply(code, sequence, payload=b"\x01"):
+    return packet.encode(code | commands.REPLY, sequence, payload)
+
+
+def refuse(sequence, reason, detail=b""):
+    return packet.encode(commands.REFUSAL, sequence, bytes([reason]) + detail)
+
+
+@pytest.mark.parametrize(
+    ("back", "message", "least_s", "most_s"),
+    [
+        (b"", "may be asleep.*--wait", 22, 23),
+        (b"##", "at the MicroPython prompt.*forebay flash", 1, 2),
+        (b"\x1b[2Jwifi up\r\n", r"sends data.*--baud.*printed: \[2Jwifi up$", 22, 23),
+        (b"#\xf0\xfe\x80\x80\xf8", "sends data.*--baud", 22, 23),
+    ],
+)
+def test_each_kind_of_silence_has_its_message(port, back, message, least_s, most_s):
+    port.answer = lambda *_: back
+    with pytest.raises(NoAnswerError, match=message):
+        connect("uart")
+    assert least_s <= port.now_s <= most_s and port.closed
+
+
+def test_a_crashed_program_is_quoted(port):
+    port.pending = b'ImportError: no module\r\nMicroPython v1.29\r\nType "help()" for more\r\n>>> '
+    port.answer = lambda *_: b"##"
+    with pytest.raises(NoAnswerError, match=r"prompt.*It last printed: ImportError: no module$"):
+        connect("uart")
+
+
+def test_a_looped_line_is_no_node():
+    with pytest.raises(NoAnswerError, match="only echoes"):
+        connect("loop://", wait_s=0)
+
+
+@pytest.mark.parametrize(("version", "remedy"), [(0, "; run 'forebay flash'"), (2, "; upgrade")])
+def test_a_version_mismatch_names_both(port, version, remedy):
+    port.answer = lambda code, sequence, _: reply(code, sequence, bytes([version]))
+    with pytest.raises(LinkError, match=f"version {version}, and this forebay version 1{remedy}"):
+        connect("uart")
+
+
+def test_a_node_that_listens_briefly_is_caught(port):
+    port.answer = lambda code, n, _: reply(code, n) if 19.8 < port.now_s < 20 else b""
+    notes = []
+    connect("uart", on_wait=notes.append)
+    assert notes == ["waiting up to 22 s for the node on uart"]
+
+
+def test_greetings_do_not_fill_a_usb_boards_buffer(port):
+    with pytest.raises(NoAnswerError):
+        connect("usb")
+    assert len(b"".join(port.sent)) < 160
+
+
+def test_a_port_that_comes_late_is_waited_for(port, monkeypatch):
+    def open_late(*_):
+        if port.now_s < 5:
+            raise MissingPortError("no port")
+        return port
+
+    monkeypatch.setattr(client, "open_port", open_late)
+    port.answer = lambda code, sequence, _: reply(code, sequence)
+    with pytest.raises(MissingPortError):
+        connect("usb")
+    assert connect("usb", wait_s=10).name == "usb"
+
+
+def test_replies_to_other_requests_are_ignored(port):
+    port.answer = lambda code, n, _: (
+        reply(code, (n - 1) % 256) + reply(code + 1, n) + reply(code, n, b"ours")
+    )
+    node = Client(port, "uart")
+    assert {node.request(5) for _ in range(300)} == {b"ours"}
+    assert node.retries == 0 and node.wire_bytes == 300 * 9
+
+
+def test_retries_are_immediate_on_damage_and_quick_once_the_line_is_known_to_lose(port):
+    faults = iter([b"", packet.encode(commands.RESEND, 0), None, b"", b"#\xff\xff#", None])
+    port.answer = lambda code, n, _: reply(code, n) if (back := next(faults)) is None else back
+    node = Client(port, "uart")
+    node.request(5)
+    assert 1 < port.now_s < 1.1
+    node.request(5)
+    assert port.now_s < 1.2 and node.retries == 4 and len(set(port.sent)) == 2
+
+
+@pytest.mark.parametrize(
+    ("back", "cause"), [(b"", "lost power"), (packet.encode(commands.RESEND, 0), "damages")]
+)
+def test_a_request_gives_up(port, back, cause):
+    port.answer = lambda *_: back
+    with pytest.raises(NoAnswerError, match=f"stopped answering for 3 s: .*{cause}"):
+        Client(port, "uart").request(5, timeout_s=3)
+    assert port.now_s < 4.1
+
+
+@pytest.mark.parametrize(
+    ("error", "message"),
+    [(serial.SerialTimeoutException(), "accepts no data"), (OSError(5, "I/O"), "went away")],
+)
+def test_a_port_that_fails_is_reported(port, error, message):
+    def fail(*_):
+        raise error
+
+    port.answer = fail
+    with pytest.raises(LinkError, match=message):
+        Client(port, "uart").request(5)
+
+
+@pytest.mark.parametrize(
+    ("reason", "detail", "message"),
+    [
+        (commands.OTHER_HARDWARE, b"77", "other hardware"),
+        (commands.OTHER_HARDWARE, b"", "no settings"),
+        (commands.OTHER_FORMAT, b"2", "format version 2, not 1"),
+        (commands.NO_ROOM, b"99", "too big.* for the 99 that"),
+        (commands.DAMAGED, b"cut short", r"damaged.*\(cut short\)"),
+        (commands.NO_UPLOAD, b"", "resets again and again"),
+        (commands.FAILED, b"OSError(28,)", r"could not store.*OSError\(28,\)"),
+        (commands.UNKNOWN_COMMAND, b"", "does not know command 2"),
+    ],
+)
+def test_each_refusal_of_an_upload_is_explained(port, reason, detail, message):
+    port.answer = lambda _, sequence, __: refuse(sequence, reason, detail)
+    with pytest.raises(RefusedError, match=message) as refused:
+        Client(port, "uart").upload(sample_frame())
+    assert refused.value.reason == reason
+
+
+def test_a_node_that_keeps_resetting_gets_there_while_it_makes_progress(port):
+    frame = sample_frame(2000)
+    stored = bytearray()
+
+    def answer(code, sequence, payload):
+        if code == commands.UPLOAD_DATA and len(port.sent) % 4 == 0:
+            return refuse(sequence, commands.NO_UPLOAD)
+        stored.extend(payload if code == commands.UPLOAD_DATA else b"")
+        return reply(code, sequence, len(stored).to_bytes(4, "little"))
+
+    port.answer = answer
+    shown = []
+    assert Client(port, "uart").upload(frame, shown.append) == len(frame)
+    assert stored == frame and shown == sorted(shown) and shown[-1] == 1

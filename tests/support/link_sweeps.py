@@ -1,0 +1,275 @@
+"""Power cuts, bit flips and fuzzing of the store and the server. Runs on MicroPython.
+
+The tests use short schedules, and tools/bench_link.py long ones. Each sweep returns counts.
+"""
+
+import gc
+import os
+import random
+import struct
+
+import vfs
+from link_wire import Wire, announcement, encoded, ids, upload_requests
+
+from forebay_node.store import Store
+from forebay_wire import commands, packet
+
+ROOT = "/flash/forebay"
+_stores = []
+
+
+class Flash:
+    """A block device in RAM that records its writes, each as (address, new bytes)."""
+
+    def __init__(self, kind, image):
+        self.kind = kind
+        self.block = 512 if kind == "fat512" else 4096
+        self.image = image
+        self.writes = []
+
+    @classmethod
+    def formatted(cls, kind, size=192 * 1024):
+        gc.collect()
+        flash = cls(kind, bytearray(b"\xff" * size))
+        (vfs.VfsLfs2 if kind == "littlefs" else vfs.VfsFat).mkfs(flash)
+        flash.mount()
+        os.mkdir(ROOT)
+        return flash
+
+    def mount(self):
+        # A finaliser must not write to a file system that has gone.
+        while _stores:
+            store = _stores.pop()
+            for file in (store._file, store.schedule):
+                if file:
+                    file.close()
+        try:  # noqa: SIM105
+            vfs.umount("/flash")
+        except OSError:
+            pass
+        littlefs = self.kind == "littlefs"
+        vfs.mount(vfs.VfsLfs2(self, progsize=256) if littlefs else vfs.VfsFat(self), "/flash")
+        return self
+
+    def readblocks(self, block, buffer, offset=0):
+        at = block * self.block + offset
+        buffer[:] = memoryview(self.image)[at : at + len(buffer)]
+
+    def writeblocks(self, block, data, offset=0):
+        at = block * self.block + offset
+        self.image[at : at + len(data)] = data
+        self.writes.append((at, bytes(data)))
+
+    def ioctl(self, operation, block):
+        if operation == 6:
+            self.writeblocks(block, b"\xff" * self.block)
+        return {4: len(self.image) // self.block, 5: self.block}.get(operation, 0)
+
+
+def read(path):
+    with open(path, "rb") as file:
+        return file.read()
+
+
+def write(path, data):
+    with open(path, "wb") as file:
+        file.write(data)
+
+
+def send(store, frame, until=None):
+    """Begin an upload and send what is missing. Returns how much the store had."""
+    have = struct.unpack("<I", store.begin(announcement(frame)))[0]
+    for at in range(have, until or len(frame), packet.MAX_PAYLOAD):
+        store.append(frame[at : at + packet.MAX_PAYLOAD])
+    return have
+
+
+def upload(store, frame):
+    have = send(store, frame)
+    store.commit()
+    return have
+
+
+def boot(frame):
+    _stores.append(Store(ids(frame)[1], ROOT))
+    return _stores[-1]
+
+
+def active(store):
+    """The bytes that the store would execute, or None."""
+    if store.schedule:
+        store.schedule._file.seek(0)
+        return store.schedule._file.read()
+    return None
+
+
+def fill_flash(free_blocks):
+    with open("/flash/filler", "wb") as file:
+        while os.statvfs("/flash")[3] > free_blocks:
+            file.write(bytes(512))
+
+
+def _torn(old, new, tear):
+    """What a block holds if the power fails before, or while, `new` replaces `old`."""
+    if tear == "before":
+        return old
+    if tear == "erased":  # FAT on bare flash erases a block and then programs it
+        return new[: len(new) // 8] + b"\xff" * (len(new) - len(new) // 8)
+    # In the midst of the bytes that change, which may be a few of a large block.
+    changed = [at for at in range(len(new)) if old[at] != new[at]]
+    at = random.choice(changed) if changed else 0
+    if tear == "torn":
+        return new[:at] + old[at:]
+    return new[:at] + bytes([random.getrandbits(8) | byte for byte in new[at:]])
+
+
+def power_cuts(kind, earlier, new, tears, tight=False):
+    """Upload `new` after the frames `earlier`, and boot from the flash as each write leaves it.
+
+    With `tight`, the fallback has to make room.
+    """
+    flash = Flash.formatted(kind)
+    store = boot(new)
+    for frame in earlier:
+        upload(store, frame)
+    if tight:
+        fill_flash(5)
+    image, flash.writes = bytearray(flash.image), []
+    upload(store, new)
+    counts = dict.fromkeys(("cuts", "old", "new", "lost", "wrong", "no_fallback", "stuck"), 0)
+    counts["writes"] = len(flash.writes)
+    for at, data in flash.writes + [(0, b"")]:  # noqa: RUF005
+        for tear in tears if data else ("before",):
+            cut = bytearray(image)
+            cut[at : at + len(data)] = _torn(bytes(image[at : at + len(data)]), data, tear)
+            counts["cuts"] += 1
+            for outcome in _after_cut(Flash(kind, cut), earlier, new):
+                counts[outcome] += 1
+        image[at : at + len(data)] = data
+    return counts
+
+
+def _after_cut(flash, earlier, new):
+    try:
+        flash.mount()
+    except OSError:
+        return ["lost"]
+    old = earlier[-1] if earlier else None
+    store = boot(new)
+    found = active(store)
+    if found not in (old, new):
+        return ["wrong" if found and found not in earlier else "lost"]
+    outcomes = ["new" if found == new else "old"]
+    fallback = old if found == new else earlier[-2] if len(earlier) > 1 else None
+    store.fall_back()
+    if active(store) != fallback:
+        outcomes.append("no_fallback")
+    # The host tries again, and starts afresh if what it resumed is damaged.
+    store = boot(new)
+    for _ in range(3):
+        try:
+            upload(store, new)
+            break
+        except (commands.Refused, OSError):
+            pass
+    flash.mount()
+    if active(boot(new)) != new:
+        outcomes.append("stuck")
+    return outcomes
+
+
+def bit_flips(kind, old, new):
+    """Flip each bit of the active slot's files in turn: before a boot, and under a running node."""
+    flash = Flash.formatted(kind)
+    store = boot(new)
+    upload(store, old)
+    upload(store, new)
+    slot = ROOT + "/%d." % store._kept[0]  # noqa: UP031
+    running = store.schedule
+    truth = _rows(running)
+    counts = {"flips": 0, "fell_back": 0, "executed": 0}
+    for path in (slot + "fbs", slot + "tag"):
+        good = read(path)
+        for bit in range(len(good) * 8):
+            bad = bytearray(good)
+            bad[bit // 8] ^= 1 << bit % 8
+            write(path, bad)
+            flash.mount()
+            flash.writes = []
+            counts["flips"] += 1
+            counts["fell_back" if active(boot(new)) == old else "executed"] += 1
+            if path.endswith("fbs"):
+                # The node checked the file at boot, and reads the flipped bit only now.
+                with open(path, "rb") as running._file:
+                    rows = _rows(running)
+                counts["executed"] += rows != truth[: len(rows)]
+        write(path, good)
+    return counts
+
+
+def _rows(schedule):
+    """Every epoch's fields, up to where the decoder refuses."""
+    rows = []
+    now_s = schedule.start_s
+    schedule._block_end_s = 0  # forget the block in RAM
+    try:
+        while schedule.seek(now_s):
+            rows.append(tuple(schedule.row))
+            now_s += schedule.left_s
+    except ValueError:
+        pass
+    return rows
+
+
+def _random_bytes(count):
+    return bytes([random.getrandbits(8) for _ in range(count)])
+
+
+def _mutated(data):
+    at = random.randrange(len(data))
+    return data[:at] + _random_bytes(random.randrange(3)) + data[at + random.randrange(3) :]
+
+
+def _fuzz_input(frames):
+    """Noise, well-formed nonsense, or an upload with something wrong in it."""
+    choice = random.randrange(4)
+    if choice == 0:
+        return [_random_bytes(random.randrange(600))]
+    if choice == 1:
+        code = random.choice((random.randrange(6), random.getrandbits(8)))
+        payload = _random_bytes(random.choice((0, 13, random.randrange(216))))
+        return [packet.encode(code, random.getrandbits(8), payload)]
+    requests = upload_requests(random.choice(frames))
+    at = random.randrange(len(requests))
+    if choice == 2:
+        requests[at] = (requests[at][0], _mutated(requests[at][1] or b"?")[: packet.MAX_PAYLOAD])
+    wires = encoded(requests)
+    if choice == 3:
+        wires[at] = random.choice((b"", wires[at] * 2, _mutated(wires[at])))
+    return wires
+
+
+def fuzz(frames, rounds):
+    """Any exception but Ctrl-C's ends the sweep. `bad` counts the rounds that broke a promise."""
+    flash = Flash.formatted("littlefs")
+    store = boot(frames[0])
+    upload(store, frames[0])
+    wire = Wire(store)
+    counts = {"rounds": rounds, "bytes": 0, "replies": 0, "switches": 0, "bad": 0}
+    for _ in range(rounds):
+        before, parts, flash.writes = active(store), _fuzz_input(frames), []
+        good = True
+        try:
+            wire.exchange(*parts)
+        except KeyboardInterrupt:
+            good = any(b"\x03" in part for part in parts)
+            wire.input = []
+        counts["bytes"] += sum(map(len, parts))
+        counts["replies"] += len(wire.output)
+        counts["switches"] += active(store) != before
+        good = good and None not in wire.output and wire.interrupt == 3
+        good = good and active(store) in frames and active(boot(frames[0])) == active(store)
+        _stores.pop().schedule.close()
+        greeted = wire.exchange(packet.encode(commands.HELLO, 7))
+        counts["bad"] += not (good and greeted[-1] == b"\x81\x07\x01")
+    return counts
