@@ -129,7 +129,7 @@ class Text(Kind):
     def check(self, value: Any, key: str) -> str:
         if not isinstance(value, str) or not value.strip():
             raise self.refuse(value, key)
-        if not value.isprintable() and re.search(r"[\x00-\x1f\x7f]", value):
+        if re.search(r"[\x00-\x1f\x7f-\x9f]", value):
             raise self.refuse(value, key, "; put a path with backslashes in 'single quotes'")
         if not self.choices:
             return value
@@ -154,7 +154,7 @@ class ListOf(Kind):
         return f"a list of {count} items, each {self.item.allowed}"
 
     def check(self, value: Any, key: str) -> tuple[Any, ...]:
-        if not isinstance(value, list):
+        if not isinstance(value, list | tuple):
             meant = isinstance(value, dict) and isinstance(self.item, Table)
             raise self.refuse(value, key, f"; start each one with [[{key}]]" if meant else "")
         if not self.least <= len(value) <= self.most:
@@ -257,7 +257,7 @@ def _either(words: Sequence[str]) -> str:
 def _shown(value: Any) -> str:
     if isinstance(value, dict):
         return "a table"
-    if isinstance(value, list):
+    if isinstance(value, list | tuple):
         return f"a list of {len(value)}"
     if isinstance(value, str):
         return repr(value[:60])

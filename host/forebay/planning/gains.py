@@ -6,9 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from forebay.node.spec import Battery, Supercap
-from forebay.planner import Problem, demand, feasible, least_feasible, value
+from forebay.planner import Problem, demand, least_feasible, value
 from forebay.planning.plan import NodePlan, plan_node
-from forebay.planning.problem import strict_problem
 
 
 def baselines(
@@ -36,10 +35,11 @@ def baselines(
         1,
     ):
         progress(done / 3)
-        objectives[name] = None
-        if feasible(strict_problem(other, harvest)):
+        try:
             alone = plan_node(other, harvest, reserve_j=reserve_j, final_j=problem.battery_final)
             objectives[name] = alone.plan.objective
+        except Infeasible:
+            objectives[name] = None
     return objectives
 
 

@@ -62,31 +62,35 @@ def plan_node(
     if final_j is not None or best_effort:
         strict = replace(strict, battery_final=0.0)
     try:
-        problem = _eased(wished, strict, best_effort)
-        plan = solve(problem, best_effort=best_effort, progress=progress)
+        problem, lowered = _eased(wished, strict, best_effort)
+        # Lowered bounds can be met, but so narrowly that rounding must not be an error.
+        plan = solve(problem, best_effort=best_effort or lowered, progress=progress)
     except Infeasible as error:
         raise NodeInfeasible(error, node, harvest) from None
     _warn_of_shortfalls(node, plan, final_matters=final_j is None)
     return NodePlan(node, harvest, problem, plan)
 
 
-def _eased(wished: Problem, strict: Problem, best_effort: bool) -> Problem:
-    """`wished`, with its bounds on the battery lowered towards those of `strict` where need be."""
+def _eased(wished: Problem, strict: Problem, best_effort: bool) -> tuple[Problem, bool]:
+    """`wished`, with its bounds on the battery lowered towards those of `strict` if need be."""
     if feasible(wished):
-        return wished
+        return wished, False
     floor_j = np.full(wished.epochs, wished.battery_reserve)
     floor_j[-1] = max(floor_j[-1], wished.battery_final)
     try:
         most_j = fullest_battery(strict, up_to=floor_j) * _INSIDE
     except Infeasible:
         if best_effort:
-            return wished
+            return wished, False
         raise
-    return replace(
+    if most_j[-1] < strict.battery_final * _INSIDE**2:
+        return strict, False  # solving it gives the diagnosis
+    eased = replace(
         wished,
         battery_reserve=np.clip(most_j, strict.battery_reserve, wished.battery_reserve),
-        battery_final=max(min(most_j[-1], wished.battery_final), strict.battery_final),
+        battery_final=min(most_j[-1], wished.battery_final),
     )
+    return eased, True
 
 
 def _warn_of_shortfalls(node: NodeSpec, plan: Plan, final_matters: bool) -> None:

@@ -1,0 +1,170 @@
+"""A plan: harvest, power by source, the task, both stores and the water levels."""
+
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import EngFormatter, FuncFormatter, MaxNLocator, PercentFormatter
+from numpy.typing import NDArray
+
+from forebay.cli import figure as look
+from forebay.files import StrPath
+from forebay.planning import NodePlan
+from forebay.planning.figures import dark_spells, task_columns
+from forebay.planning.problem import utc_offset_s
+from forebay.units import DAY_S, span
+
+_Floats = NDArray[np.float64]
+
+_MAX_STEPS = 800  # about one for each pixel
+_MAX_DAILY_CYCLES = 35
+
+
+class _Bins:
+    """Groups epochs so that they can be told apart. Over months, groups are whole days."""
+
+    def __init__(self, edges_s: _Floats, offset_s: int) -> None:
+        total_s, epochs = edges_s[-1] - edges_s[0], len(edges_s) - 1
+        width_s = total_s / _MAX_STEPS
+        if total_s > _MAX_DAILY_CYCLES * DAY_S:
+            width_s = math.ceil(width_s / DAY_S) * DAY_S
+        groups = (
+            (edges_s[:-1] - edges_s[0]) // width_s if epochs > _MAX_STEPS else np.arange(epochs)
+        )
+        self._first = np.flatnonzero(np.diff(groups, prepend=-1))
+        self._duration_s = np.diff(edges_s)
+        self.merged = len(self._first) < epochs
+        self.note = f", mean over {span(width_s)}" if self.merged else ""
+        self.edges = look.as_dates(np.append(edges_s[self._first], edges_s[-1]), offset_s)
+
+    def mean(self, values: _Floats) -> _Floats:
+        """Over the time for which `values` is not NaN."""
+        weights = self._duration_s * ~np.isnan(values)
+        with np.errstate(invalid="ignore"):
+            sums = np.add.reduceat(np.nan_to_num(values) * weights, self._first)
+            return np.asarray(sums / np.add.reduceat(weights, self._first))
+
+    def line(self, axes: Axes, values: _Floats, **style: object) -> None:
+        means = self.mean(values)
+        axes.plot(self.edges, np.append(means, means[-1]), drawstyle="steps-post", **style)  # type: ignore[arg-type]
+
+    def area(self, axes: Axes, low: _Floats, high: _Floats, **style: object) -> None:
+        """Between two values for each group."""
+        low, high = np.append(low, low[-1]), np.append(high, high[-1])
+        axes.fill_between(self.edges, low, high, step="post", linewidth=0, **style)  # type: ignore[arg-type]
+
+    def extremes(self, values: _Floats) -> tuple[_Floats, _Floats]:
+        return np.minimum.reduceat(values, self._first), np.maximum.reduceat(values, self._first)
+
+
+def plot_plan(path: StrPath, planned: NodePlan) -> None:
+    offset_s = utc_offset_s(planned.node, planned.harvest)
+    bins = _Bins(planned.harvest.edges_s, offset_s)
+    panels = (_harvest, _sources, _task, _stores, _water_levels)
+    with look.figure(path, height_in=10) as canvas:
+        rows = canvas.subplots(len(panels), sharex=True)
+        for draw, axes in zip(panels, rows, strict=True):
+            draw(axes, planned, bins)
+            axes.margins(x=0)
+        spells = look.as_dates([(s.start_s, s.end_s) for s in dark_spells(planned)], offset_s)
+        if len(spells):
+            rows[1].broken_barh(
+                [(start, end - start) for start, end in spells],
+                (0, 1),
+                transform=rows[1].get_xaxis_transform(),
+                color=look.BLACKOUT,
+                alpha=0.25,
+                label="dark",
+            )
+        for axes in rows:
+            if axes.get_legend_handles_labels()[0]:
+                look.legend_above(axes)
+        look.date_axis(rows[-1], offset_s)
+
+
+def _in_watts(axes: Axes, title: str) -> None:
+    axes.set_title(title)
+    axes.yaxis.set_major_formatter(EngFormatter("W"))
+    axes.set_ylim(bottom=0)
+
+
+def _harvest(axes: Axes, planned: NodePlan, bins: _Bins) -> None:
+    problem, plan = planned.problem, planned.plan
+    total_w = bins.mean(problem.harvest / problem.duration)
+    kept_w = total_w - bins.mean(plan.spill / problem.duration)
+    bins.area(axes, 0 * kept_w, kept_w, color=look.HARVEST, label="used or stored")
+    bins.area(axes, kept_w, total_w, color=look.HARVEST, alpha=0.3, label="spilled")
+    _in_watts(axes, f"Harvest{bins.note}")
+
+
+def _sources(axes: Axes, planned: NodePlan, bins: _Bins) -> None:
+    plan = planned.plan
+    load_w, sc_w = bins.mean(plan.load_power), bins.mean(np.maximum(plan.sc_power, 0))
+    direct = "harvest and supercapacitor" if planned.problem.sc_capacity else "harvest"
+    bins.area(axes, 0 * sc_w, sc_w, color=look.SUPERCAP, label=direct)
+    if planned.problem.battery_capacity:
+        bins.area(axes, sc_w, load_w, color=look.BATTERY, label="battery")
+    axes.axhline(planned.problem.base_power, color=look.PLANNED, linestyle=":", label="base load")
+    _in_watts(axes, f"Power by source{bins.note}")
+
+
+def _task(axes: Axes, planned: NodePlan, bins: _Bins) -> None:
+    columns, duration_s = task_columns(planned), planned.problem.duration
+    if planned.node.sensing:
+        interval_s = 1 / bins.mean(1 / columns["interval_s"])
+        bins.area(axes, 0 * interval_s, interval_s, color=look.PLANNED, alpha=0.5)
+        axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 3, 6, 10]))
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda value_s, _: span(value_s)))
+        axes.set_title(f"Reporting interval{bins.note}")
+    elif planned.node.radio and planned.node.radio.levels:
+        low = 0 * bins.mean(duration_s)
+        for level, time_s in zip(planned.node.radio.levels, planned.plan.level_time.T, strict=True):
+            if time_s.sum() > planned.plan.on_time.sum() / 1e4:
+                high = low + bins.mean(time_s / duration_s)
+                bins.area(axes, low, high, label=f"{level.dbm:g} dBm")
+                low = high
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
+        axes.set_title(f"Radio on-time{bins.note}")
+    else:
+        rate = bins.mean(columns["bits"] / duration_s)
+        bins.area(axes, 0 * rate, rate, color=look.PLANNED, alpha=0.5)
+        axes.yaxis.set_major_formatter(EngFormatter("bit/s"))
+        axes.set_title(f"Data rate{bins.note}")
+    axes.set_ylim(bottom=0)
+
+
+def _stores(axes: Axes, planned: NodePlan, bins: _Bins) -> None:
+    p, plan = planned.problem, planned.plan
+    for name, color, capacity_j, initial_j, content_j in (
+        ("supercapacitor", look.SUPERCAP, p.sc_capacity, p.sc_initial, plan.sc_energy),
+        ("battery", look.BATTERY, p.battery_capacity, p.battery_initial, plan.battery_energy),
+    ):
+        if not capacity_j:
+            continue
+        if bins.merged:
+            bins.area(axes, *bins.extremes(content_j / capacity_j), color=color, alpha=0.2)
+            bins.line(axes, content_j / capacity_j, color=color, label=name)
+        else:
+            axes.plot(bins.edges, np.append(initial_j, content_j) / capacity_j, c=color, label=name)
+    if np.max(p.battery_reserve) > 0:
+        reserve = np.full(p.epochs, p.battery_reserve) / p.battery_capacity
+        bins.line(axes, reserve, color=look.PLANNED, linestyle=":", label="reserve")
+    axes.set_title("Stores" + (f"{bins.note} and range" if bins.merged else ""))
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.set_ylim(-0.03, 1.03)
+
+
+def _water_levels(axes: Axes, planned: NodePlan, bins: _Bins) -> None:
+    """A store's level is 1 / (2 * price): for the paper's radio, the power plus 1 / gain."""
+    problem, plan = planned.problem, planned.plan
+    free = 1e-3 * plan.objective / (plan.load_power @ problem.duration or 1.0)
+    prices = [("supercapacitor", look.SUPERCAP, "-", plan.sc_price)] if problem.sc_capacity else []
+    if problem.battery_capacity:
+        prices.append(("battery", look.BATTERY, "-", plan.battery_price))
+        prices.append(("charge above", look.LEVEL, "--", problem.efficiency * plan.battery_price))
+    levels = [0.5 / np.where(price > free, price, np.nan) for *_, price in prices]
+    for (name, color, dashes, _), level_w in zip(prices, levels, strict=True):
+        bins.line(axes, level_w, color=color, linestyle=dashes, label=name)
+    _in_watts(axes, "Water levels; none where energy is spare")
+    if np.isfinite(levels).any():
+        axes.set_ylim(top=1.3 * np.nanpercentile(levels, 98))
