@@ -93,8 +93,8 @@ def find_clock(table: Table) -> Clock:
 
 
 def _often(table: Table, column: int, test: Callable[[str], object]) -> bool:
-    sample = table.sample(column)[:30]
-    return 3 * sum(bool(test(cell)) for cell in sample) > len(sample)
+    passed = [bool(test(cell)) for cell in table.sample(column)[:30]]
+    return any(passed[:2]) or 3 * sum(passed) > len(passed)  # a legend may follow few rows
 
 
 def _stamp_roles(table: Table) -> dict[str, int]:

@@ -11,6 +11,7 @@ from forebay.forecast.series import Floats
 
 Cells = NDArray[np.bytes_]
 
+_LARGEST = 1e30  # more is a logger's way to say "no value", and would overflow in products
 _SPACING = re.compile(r"(?<=\d)[ '’\u00a0\u202f](?=\d{3}(?!\d))")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234: one and a bit, or over a thousand
 _STYLES = {
@@ -52,7 +53,7 @@ def parse_numbers(cells: Cells, told: str | None, usual: str | None) -> Floats:
         texts = [_tidy(cell.decode(errors="replace")) for cell in distinct.tolist()]
         mark = told or decimal_mark(texts)
         values = np.array([_value(text, mark, usual) for text in texts], dtype=float)[index]
-    values[~np.isfinite(values)] = np.nan
+    values[~(np.abs(values) < _LARGEST)] = np.nan
     return values
 
 

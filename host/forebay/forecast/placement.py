@@ -123,7 +123,9 @@ def _cut(series: Series, start_s: float, end_s: float | None) -> Series:
         )
     if series.packets:
         # After the last arrival, the time runs on to the deadline.
-        return series.cut(max(start_s, series.start_s), end_s or series.end_s)
+        end_s = end_s or series.end_s
+        series = replace(series, edges_s=np.append(series.edges_s[:-1], max(end_s, series.end_s)))
+        return series.cut(max(start_s, series.start_s), end_s)
     lacking_s = max(series.start_s - start_s, 0) + max((end_s or 0) - series.end_s, 0)
     if lacking_s > max(series.reading.row_s, HOUR_S):
         warn(f"the file runs from {_dates(series)}: {span(lacking_s)} less than was asked for")

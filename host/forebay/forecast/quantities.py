@@ -24,7 +24,7 @@ _SPELLINGS = [
     )
 ]  # fmt: skip
 _UNIT = re.compile(
-    r"(?P<prefix>[numkM]?)(?:(?P<energy>wh|w|j)(?P<area>[cm]?m2|ft2)?(?P<each>(?<=2)[dh])?"
+    r"(?P<prefix>[numkM]?)(?:(?P<energy>wh|w|j)(?P<area>[cm]?m2|ft2)?(?P<each>[dh])?"
     r"|(?P<light>lux|fc)(?P<exposure>[hs]?)|(?P<electric>[va]))"
 )
 
@@ -91,6 +91,8 @@ def _bare_unit(name: str) -> str:
     spans = [match.span() for match in re.finditer(r"[^\W_]+", name)]
     for last in reversed(range(len(spans))):
         rest = name[spans[last][1] :]
+        if name[slice(*spans[last])].lower() == "per":
+            continue
         if re.match(r"\s*/|\W+(per|c?m\W*2)\b", rest.replace("_", " "), re.IGNORECASE):
             continue  # only the top of a fraction
         for first in range(max(last - 5, 0), last + 1):

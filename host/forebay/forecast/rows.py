@@ -64,7 +64,7 @@ def read_rows(table: Table, convention: Convention, options: ReadOptions) -> Row
     def column(index: int) -> Floats:
         values = table.numbers(cells[index], options.decimal)
         values[np.isin(values, (*_SENTINELS, convention.missing or math.nan))] = np.nan
-        return np.where(np.abs(values) < 1e30, values, np.nan)
+        return values
 
     parts = [column(index) for index in choice.columns]
     # Two negatives are a current that flows the wrong way, not a harvest.
@@ -79,8 +79,10 @@ def read_rows(table: Table, convention: Convention, options: ReadOptions) -> Row
 
     if dated is None:
         elapsed = None if isinstance(stamps, Stamps) else stamps
-        time_s = _elapsed_s(elapsed, duration_s, len(value), clock, arrival, options)
+        time_s = _elapsed_s(elapsed, duration_s, len(value), clock, arrival, options).round(6)
         order = np.flatnonzero(~np.isnan(time_s))
+        if lost := np.count_nonzero(np.isnan(time_s) & ~np.isnan(value)):
+            warn(f"{lost} row(s) whose time cannot be read were left out")
         times = Times(
             time_s[order], "none: the file has no dates", bool(options.start_zone), dates="none"
         )
@@ -143,7 +145,7 @@ def _without_notes(table: Table) -> Table:
         return not (is_note or _SUMMARY.match(first) or [c.casefold() for c in row] == header)
 
     if len(header) == 1:
-        filled = bytes(map(any, table.rows())).strip(b"\0")
+        filled = bytes(map(any, table.rows())).rstrip(b"\0")
         if blank := filled.count(0):
             warn(f"{blank} empty line(s) were skipped; write nan for a step that has no value")
     return table.where(is_row)
@@ -183,7 +185,7 @@ def _elapsed_s(
     """Seconds from the start, for a table with no dates."""
     step_s = options.row_step_s or options.step_s
     if counts is not None:
-        counts = np.where(np.abs(counts) < 1e15, counts, np.nan)
+        counts = np.where(np.abs(counts) < 1e15, counts, np.nan).round(9)
         if unit_s := clock.unit_s("number"):
             return counts * unit_s
         if arrival == "packet":

@@ -23,6 +23,7 @@ MAX_WORKBOOK_BYTES = 250_000_000  # unpacked
 _MAX_WORKBOOK_CELLS = 20_000_000
 _MAX_LINE = 100_000
 _BLOCK = 1 << 18
+_NARROW = {code + 0xFEE0: code for code in range(0x21, 0x7F)}  # from full-width forms
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,10 @@ class Sheet:
 
     @cached_property
     def head(self) -> list[Row]:
-        return [[cell.strip() for cell in row] for row in islice(self.rows(), HEAD_ROWS)]
+        rows = islice(self.rows(), HEAD_ROWS)
+        return [
+            [c.strip() if c.isascii() else c.translate(_NARROW).strip() for c in r] for r in rows
+        ]
 
     def _blocks(self) -> Iterator[list[str]]:
         """Lines, a block at a time. Each is one row: a stray quote must not swallow the next."""
@@ -58,6 +62,8 @@ class Sheet:
 
     @staticmethod
     def _closed(line: str) -> str:
+        if line == '""':
+            return "nan"  # an empty cell in a table of one column, and not an empty line
         return line.replace('"', "") if line.count('"') % 2 else line
 
 
@@ -77,9 +83,11 @@ def _find_delimiter(lines: list[str]) -> str:
     lines = [line for line in lines if line.strip()]
     data = [line for line in lines if len(re.findall(r"\d", line)) > len(line.strip()) / 5]
     titles = [line for line in lines if line not in data]
-    lone_numbers = all(re.fullmatch(r"\s*-?[\d.]+(,\d+)?\s*", line) for line in data)
-    if data and titles and lone_numbers and not any("," in title for title in titles):
-        return ";"  # one column, with decimal commas
+    lone = [line for line in data if re.fullmatch(r"\s*-?[\d.]+(,\d+)?([eE][+-]?\d+)?\s*", line)]
+    commas = sum("," in line for line in lone)
+    header_has_none = bool(titles) and not any("," in title for title in titles)
+    if len(lone) > len(data) / 2 and (header_has_none or commas < len(lone) / 2):
+        return ";" if commas else "\t"  # one column, perhaps with decimal commas
 
     def agreement(delimiter: str) -> int:
         counts = Counter(line.count(delimiter) for line in data or lines)

@@ -44,6 +44,8 @@ _TIME = (
 )
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +)?"
 _PATTERNS = [re.compile(f"'?{_WEEKDAY}{date}{_TIME}") for date in _DATES]
+# As the date command and ctime() print it, with the year last.
+_PATTERNS.append(re.compile(rf"{_WEEKDAY}(?P<name>{_NAME}) +(?P<day>99?){_TIME} (?P<year>9999)"))
 _TO_SHAPE = np.frombuffer(re.sub(rb"\d", b"9", bytes(range(256)).lower()), np.uint8)
 _ORDERS = {"dmy": (2, 1, 0), "mdy": (2, 0, 1), "ymd": (0, 1, 2)}  # where year, month and day are
 
@@ -56,7 +58,10 @@ class Stamps:
 
 
 def is_stamp(text: str) -> bool:
-    return _parse_shape(re.sub(rb"\d", b"9", text.strip()[:80].encode().lower())) is not None
+    return (
+        _parse_shape(re.sub(rb"\d", b"9", text.strip()[:80].encode(errors="replace").lower()))
+        is not None
+    )
 
 
 def civil_s(year: Floats, month: Floats, day: Floats) -> Floats:

@@ -12,6 +12,7 @@ import numpy as np
 
 from forebay.errors import InputError
 from forebay.forecast.numbers import Cells, decimal_mark, is_number, parse_numbers
+from forebay.forecast.options import time_unit_s
 from forebay.forecast.quantities import key, parse_unit, unit_in_name, words
 from forebay.forecast.series import MAX_ROWS, Floats
 from forebay.forecast.sheet import HEAD_ROWS, Row, Sheet
@@ -23,6 +24,9 @@ TIME_WORDS = frozenset({
     "uhrzeit", "fecha", "hora", "heure", "horodatage", "tijd",
 })  # fmt: skip
 MAX_COLUMNS = 1000
+_NO_VALUE = re.compile(
+    r"(?i)n/?a|nan|null|none|unknown|unavailable|[+-]?inf(inity)?|#[a-z/0]+[!?]?"
+)
 _CHUNK_ROWS = 2000
 _MAX_CELL = 64  # longer than any stamp or number
 
@@ -36,6 +40,7 @@ class Table:
     def __post_init__(self) -> None:
         if len(self.names) > MAX_COLUMNS:
             raise InputError(f"it is over the limit of {MAX_COLUMNS} columns")
+        object.__setattr__(self, "names", [_printable(name) for name in self.names])
 
     @cached_property
     def keys(self) -> list[str]:
@@ -108,17 +113,33 @@ def _pack(cells: list[str]) -> Cells:
 
 def table_at(sheet: Sheet, header: int) -> Table:
     """The table whose names are in that row. A row of units below it joins the names."""
-    names = [_name(cell) for cell in sheet.head[header]]
+    names = list(sheet.head[header])
     names[0] = names[0].lstrip("#/ ")
     body = header + 1
     for row in sheet.head[body : body + 3]:
-        if _is_data(row) or not any(map(parse_unit, row)):
+        if not _is_units(row):
             break
         for column, cell in enumerate(row[: len(names)]):
-            if cell and not unit_in_name(names[column]):
+            if cell.strip("-") and not unit_in_name(names[column]):
                 names[column] += f" ({cell.strip('()[]')})"
         body += 1
-    return Table(names, lambda: sheet.rows(body), sheet.delimiter)
+    return _with_cell_units(Table(names, lambda: sheet.rows(body), sheet.delimiter))
+
+
+def _with_cell_units(table: Table) -> Table:
+    """Move a unit that every number of a column carries, as in "12 mW", into its name."""
+    units = {}
+    for column in range(len(table.names)):
+        cells = [cell for cell in table.sample(column)[:30] if cell[0] in "+-.0123456789"]
+        tails = {cell.lstrip("+-.,0123456789 ") for cell in cells}
+        if len(tails) == 1 and (parse_unit(tail := tails.pop()) or time_unit_s(tail)):
+            units[column] = tail
+
+    def bare(row: Row) -> Row:
+        return [cell.strip().removesuffix(units.get(i, "")) for i, cell in enumerate(row)]
+
+    names = [f"{name} ({units[i]})" if i in units else name for i, name in enumerate(table.names)]
+    return Table(names, lambda: map(bare, table.rows()), table.delimiter) if units else table
 
 
 def find_header(sheet: Sheet) -> int | None:
@@ -128,7 +149,7 @@ def find_header(sheet: Sheet) -> int | None:
     best, best_score = None, 0
     for place, (index, row) in enumerate(rows):
         below = [rows[i][1] for i in range(place + 1, min(place + 6, len(rows))) if data[i]]
-        if data[place] or (not below and place + 1 < len(rows) and any(data)):
+        if data[place] or row == ["-"] or (not below and place + 1 < len(rows) and any(data)):
             continue
         names = [cell for cell in row if cell]
         if len(row) < max((_width(cells) for cells in below[-1:]), default=0) and len(names) < 2:
@@ -162,7 +183,7 @@ def json_table(data: Any) -> Table | None:
         names = list(dict.fromkeys(name for record in data for name in record))
         if len(data) <= MAX_ROWS:
             return Table(
-                [_name(name) for name in names],
+                names,
                 lambda: ([_json_cell(record.get(name)) for name in names] for record in data),
             )
     if isinstance(data, Mapping):
@@ -171,7 +192,7 @@ def json_table(data: Any) -> Table | None:
             raise InputError("its lists differ in length; download it again")
         if columns and len(next(iter(columns.values()))) <= MAX_ROWS:
             return Table(
-                [_name(name) for name in columns],
+                list(columns),
                 lambda: (list(map(_json_cell, row)) for row in zip(*columns.values(), strict=True)),
             )
     return None
@@ -181,17 +202,19 @@ def _json_cell(value: object) -> str:
     return str(value) if isinstance(value, str | int | float) else "null"
 
 
-def _name(cell: str) -> str:
-    """A name that is safe to print."""
+def _printable(cell: str) -> str:
     return "".join(filter(str.isprintable, " ".join(cell[:200].split())))
 
 
 def _is_data(row: Row) -> bool:
-    return any(is_number(cell) or is_stamp(cell) for cell in row)
+    cells = [cell for cell in row if cell]
+    if cells and all(map(_NO_VALUE.fullmatch, cells)):
+        return True
+    return any(is_number(cell) or is_stamp(cell) for cell in cells)
 
 
 def _is_units(row: Row) -> bool:
-    return any(map(parse_unit, row))
+    return (row == ["-"] or any(map(parse_unit, row))) and not _is_data(row)
 
 
 def _width(row: Row) -> int:

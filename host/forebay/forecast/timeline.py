@@ -151,13 +151,14 @@ def _row_step(
     if not usual.size:
         if rows.times.dates == "none" and options.step_s:
             return options.step_s, True
-        warn("the file does not show how long a row lasts; 1 h was taken, and --row-step sets it")
+        if convention.stamp is None:  # the named formats are hourly unless they show otherwise
+            warn("the file does not show how long a row lasts; 1 h was taken: --row-step sets it")
         return HOUR_S, True
     step_s = float(np.quantile(usual, 0.5, method="lower"))
     keeping = np.abs(steps - step_s) <= step_s / 10
     whole = np.abs(steps / step_s - np.round(steps / step_s)) < 0.1
     regular = keeping.mean() >= 0.5 and whole.mean() > 0.5
-    return round(step_s, 6) or step_s, bool(regular or convention.dark_gaps)
+    return round(step_s, 6) or step_s, bool(regular)
 
 
 def _are_packets(rows: Rows, regular: bool, convention: Convention) -> bool:

@@ -33,6 +33,8 @@ def recognise(data: bytes, options: ReadOptions) -> tuple[Table, Convention]:
     text = decode_text(data)
     if fenced := re.match(r"\s*```.*\n", text):  # pasted from a chat or a README
         text = text[fenced.end() :].rstrip().removesuffix("```")
+    if comments := re.match(r"(\s*(//|#).*\n){1,20}(?=\s*[{\[])", text):  # above JSON
+        text = text[comments.end() :]
     first = re.search(r"\S", text)
     if first is None:
         raise InputError("it is empty; download or save it again")

@@ -11,6 +11,7 @@ from forebay.forecast.quantities import parse_unit
 from forebay.forecast.sheet import Sheet
 from forebay.forecast.table import Table
 from forebay.forecast.zones import find_zone
+from forebay.units import DAY_S, HOUR_S
 
 # Each series with its column's name and what its stamps mark, the best first.
 _SERIES = {
@@ -57,6 +58,7 @@ def from_json(document: Any, options: ReadOptions) -> tuple[Table, Convention] |
         "forecast-solar",
         (name,),
         stamp=marks,
+        row_s=DAY_S if name.startswith("watt_hours_day") else HOUR_S,  # the longest
         zone=find_zone(str(info.get("timezone"))),
         site=site_of(info.get("latitude"), info.get("longitude")),
         dark_gaps=True,

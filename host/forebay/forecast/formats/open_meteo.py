@@ -56,7 +56,7 @@ def from_sheet(sheet: Sheet, options: ReadOptions) -> tuple[Table, Convention] |
     place_rows: list[Row] = []
     bodies: list[tuple[Row, list[Row]]] = []
     for row in filter(any, sheet.rows(top + 1)):
-        if any(cell.strip().lower().endswith("time") for cell in row[:2]):
+        if any(cell.strip().lower().endswith("time") for cell in (*row[:2], row[-1])):
             bodies.append(([cell.strip() for cell in row], []))
         else:
             (bodies[-1][1] if bodies else place_rows).append(row)

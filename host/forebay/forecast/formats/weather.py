@@ -48,7 +48,14 @@ def tmy3(sheet: Sheet) -> tuple[Table, Convention] | None:
     if header is None:
         return None
     station = next((row for row in reversed(sheet.head[:header]) if len(row) >= 6 and row[3]), [])
-    convention = Convention("tmy3", ("GHI",), stamp="end", date_order="mdy", typical=True)
+    table = table_at(sheet, header)
+    hourly = all(
+        cell.endswith(":00") and len(cell) < 6 for cell in table.sample(table.find("time") or 0)
+    )
+    row_s = HOUR_S if hourly else None
+    convention = Convention(
+        "tmy3", ("GHI",), stamp="end", row_s=row_s, date_order="mdy", typical=True
+    )
     if station:
         convention = replace(
             convention,
@@ -56,7 +63,7 @@ def tmy3(sheet: Sheet) -> tuple[Table, Convention] | None:
             site=site_of(station[4], station[5]),
             real_years="type: timeseries" in " ".join(station).lower(),  # SolarAnywhere
         )
-    return table_at(sheet, header), convention
+    return table, convention
 
 
 def epw(sheet: Sheet) -> tuple[Table, Convention] | None:

@@ -1,0 +1,8 @@
+import pytest
+
+from support.forecasts import Reader
+
+
+@pytest.fixture
+def read(tmp_path):
+    return Reader(tmp_path)
