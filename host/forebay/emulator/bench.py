@@ -1,5 +1,6 @@
 """Run a schedule against emulated storage."""
 
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -11,7 +12,7 @@ from forebay.emulator.remote import ProgramError, RemoteNode, describe_end
 from forebay.emulator.result import BenchResult, judge
 from forebay.emulator.rig import build_rig, prepare_frame
 from forebay.emulator.simulation import simulate
-from forebay.errors import InputError
+from forebay.errors import ForebayWarning, InputError
 from forebay.files import StrPath
 from forebay.forecast.harvest import Harvest
 from forebay.link import LinkError, connect
@@ -79,10 +80,14 @@ def _flashed_board(
     board_spec = replace(node.board, uart_id=None, sleep="idle", watchdog_ms=0)
     with VirtualBoard(micropython=micropython) as board:
         try:
-            flash(board.port, replace(node, board=board_spec), main=main)
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", ForebayWarning)  # it becomes an error below
+                report = flash(board.port, replace(node, board=board_spec), main=main)
+            if not report.running:
+                raise LinkError("the node's program does not serve the link: it must make a Node")
             yield board
         except LinkError as error:
             output = board.output.decode(errors="replace")
-            if main and output.rstrip("#").endswith(">>> "):
+            if main and "\n>>> " in output[-200:]:
                 raise ProgramError(describe_end(output)) from error
             raise

@@ -16,7 +16,9 @@ from forebay.link.node_status import read_status, set_clock
 from forebay_wire import bench, commands
 from forebay_wire.units import EPOCH_UNIX_S, WHOLE
 
-PATIENCE_S = 30  # how long a node waits for a silent host, and the host for a node's step
+PATIENCE_S = 30  # how long a node waits for a silent host
+STEP_TIMEOUT_S = 20
+_GOING_DOWN_S = 0.005  # a greeting sent sooner after a reset is lost, and the next is slow to come
 _KEPT_CHARACTERS = 100_000
 _SLEEP, _SPENT = struct.Struct(bench.SLEEP), struct.Struct(bench.SPENT)
 
@@ -51,7 +53,13 @@ class RemoteNode:
 
     def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
         with self.client:
-            if self._started and not isinstance(error, ProgramError | NoAnswerError):
+            if self._started and isinstance(error, NoAnswerError):
+                raise NoAnswerError(
+                    f"the node on {self.client.name} stopped answering. On the bench its program "
+                    "must wait in node.wait() or node.sleep_ms(), not time.sleep(). If it is a "
+                    "real board, check its cable, and reset it to take it off the bench"
+                ) from error
+            if self._started and not isinstance(error, ProgramError):
                 self._finish()
 
     def _open(self) -> None:
@@ -103,6 +111,7 @@ class RemoteNode:
         """Reboot the board, and put it back on the bench."""
         with suppress(MissingPortError, RefusedError):  # the reset can overtake its own reply
             self.client.request(commands.BENCH_STOP, bench.STOP_RESET)
+        time.sleep(_GOING_DOWN_S)
         self._greet()
         self._attach(fresh=False)
 
@@ -119,13 +128,7 @@ class RemoteNode:
 
     def _exchange(self, payload: bytes) -> bytes:
         try:
-            return self.client.request(commands.BENCH_STEP, payload, timeout_s=PATIENCE_S)
-        except NoAnswerError as error:
-            raise NoAnswerError(
-                f"the node on {self.client.name} did not go to sleep within {PATIENCE_S} s. On the "
-                "bench, time passes only while its program is in node.wait() or node.sleep_ms(). "
-                "Reset a real board to take it off the bench"
-            ) from error
+            return self.client.request(commands.BENCH_STEP, payload, timeout_s=STEP_TIMEOUT_S)
         except RefusedError as error:
             if error.reason != commands.UNKNOWN_COMMAND:
                 raise

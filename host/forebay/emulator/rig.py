@@ -58,7 +58,7 @@ class Rig:
         reachable_j = sc_j + (battery.capacity_j if chargeable else 0.0)
         for supervisor in self.of_kind(Supervisor):
             return min(supervisor.restart_j, reachable_j)
-        return min(max(sc_j / 10, self.node.floor_w * HOUR_S, reachable_j / 1e4), reachable_j / 2)
+        return min(max(sc_j / 4, self.node.floor_w * HOUR_S, reachable_j / 1e4), reachable_j / 2)
 
 
 def prepare_frame(frame: bytes, node: NodeSpec, open_loop: bool) -> tuple[bytes, Schedule]:

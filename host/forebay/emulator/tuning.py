@@ -16,6 +16,7 @@ from forebay.units import HOUR_S
 _COARSE_STEPS = 9000
 # The share of the optimum that a policy gives up for a larger reserve than the forecast needs.
 _MARGIN_COST = 5e-4
+_MARGIN_RUNGS = 3
 _FINAL_CONTENTS = (0.0, 0.25, 0.5, 0.75, 1.0)
 
 _Rungs = tuple[int, ...]
@@ -89,7 +90,7 @@ def _sweep(merit: _Merit, rungs: _Rungs, sizes: Sequence[int], stride: int) -> _
 def _with_margin(merit: _Merit, rungs: _Rungs, size: int) -> _Rungs:
     """Raise the reserve, the last setting: one that just survives the forecast fails on less."""
     blackout, share = merit(rungs)
-    for rung in range(rungs[-1] + 1, size):
+    for rung in range(rungs[-1] + 1, min(rungs[-1] + 1 + _MARGIN_RUNGS, size)):
         if merit(safer := (*rungs[:-1], rung)) < (blackout, share - _MARGIN_COST):
             break
         rungs = safer

@@ -1,5 +1,7 @@
 """A run on the bench: harvest, power by source and both stores."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -10,6 +12,7 @@ from forebay.files import StrPath
 from forebay.units import DAY_S, HOUR_S, si
 
 _MOST_POINTS = 1100
+_PLANNED: dict[str, Any] = {"color": look.PLANNED, "linewidth": 0.8, "ls": "--", "label": "planned"}
 
 
 def plot_bench(path: StrPath, result: BenchResult) -> None:
@@ -56,10 +59,9 @@ def draw_bench(panels: list[Axes], result: BenchResult) -> None:
 
     if (schedule := result.schedule) and result.planned is not None:
         planned_j = (schedule.power_w + schedule.floor_w) * schedule.duration_s
-        style = {"color": look.PLANNED, "linewidth": 0.8, "linestyle": "--", "label": "planned"}
-        load.step(times, _mean_rate(schedule.edges_s, planned_j, edges_s), where="post", **style)
+        load.step(times, _mean_rate(schedule.edges_s, planned_j, edges_s), where="post", **_PLANNED)
         if node.battery.capacity_j:
-            battery.plot(times, np.interp(edges_s, schedule.edges_s, schedule.battery), **style)
+            battery.plot(times, np.interp(edges_s, schedule.edges_s, schedule.battery), **_PLANNED)
     _mark_blackouts(panels, result)
     for axes in (harvest, load, battery):
         if axes.get_legend_handles_labels()[0]:
@@ -103,9 +105,7 @@ def _draw_store(
 
 
 def _mark_blackouts(panels: list[Axes], result: BenchResult) -> None:
-    from matplotlib.dates import date2num
-
-    spans = date2num(look.as_dates(result.trace.spans(result.trace.dark), result.utc_offset_s))
+    spans = look.as_dates(result.trace.spans(result.trace.dark), result.utc_offset_s)
     for axes in panels[1:] if len(spans) else ():
         axes.broken_barh(
             [(start, end - start) for start, end in spans],

@@ -1,0 +1,30 @@
+import json
+
+import pytest
+
+from support import run_cli
+from support.benches import write_files
+
+COMPARE = ("compare", "sunny.csv", "--node", "node.toml")
+
+
+@pytest.fixture(autouse=True)
+def files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_files(tmp_path)
+
+
+def test_the_table_has_every_policy_and_names_the_interpreter(capsys, tmp_path):
+    ran = run_cli(capsys, *COMPARE, "--actual", "dull.csv", "--plot", "policies.png")
+    assert ran.status == 0, ran.err
+    for words in ("closed loop", "open loop", "as it comes", "Kansal", "ENO-MAX", "in process"):
+        assert words in ran.out
+    assert (tmp_path / "policies.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_json_has_the_tuned_settings_and_forebay_can_run_on_a_board(capsys):
+    result = json.loads(run_cli(capsys, *COMPARE, "--on-board", "--json").out)
+    assert "in process" not in result["interpreter"]
+    policies = {row["policy"]: row for row in result["policies"]}
+    assert set(policies["constant power"]["settings"]) == {"power", "reserve"}
+    assert policies["forebay, closed loop"]["fraction_of_optimum"] > 0.99
