@@ -169,7 +169,7 @@ def _result(scheduled: Scheduled) -> _Result:
         "battery_initial_j": problem.battery_initial,
         "battery_lowest_j": min(plan.battery_energy.min(), problem.battery_initial),
         "battery_final_j": plan.battery_energy[-1],
-        "battery_reserve_j": np.max(problem.battery_reserve),
+        "battery_reserve_j": np.minimum(problem.battery_reserve, plan.battery_energy).max(),
         "dark_s": plan.dark_time.sum(),
         "dark": [
             {
@@ -186,14 +186,13 @@ def _result(scheduled: Scheduled) -> _Result:
 def _describe(result: _Result, planned: NodePlan) -> str:
     energy, objective = result["energy"], result["objective"]
     uses = ", ".join(f"{name} {si(energy[key], 'J')}" for key, name in _USES.items() if energy[key])
-    gap = max(result["upper_bound"] - objective, 0.0) / (objective or 1.0)
     length = span(planned.problem.duration.sum())
     rows = {
         "span": [f"{result['start']} to {result['end']}: {length}, {result['epochs']:,} epochs"],
         "harvest": [si(energy["harvest_j"], "J") + (f": {uses}" if uses else "")],
         "reports" if planned.node.sensing else "radio": _task_lines(planned),
         "battery": _battery_lines(result, planned.node.battery.capacity_j),
-        "objective": [f"{objective:.7g}; no plan earns over {gap:.0e} of that more"],
+        "objective": [f"{objective:.7g}; no plan can earn more than {result['upper_bound']:.7g}"],
         "gain": [_gain_line(_BASELINES[name], **gain) for name, gain in result["gains"].items()],
         "dark": _dark_lines(result),
         "schedule": [_schedule_line(result)],
@@ -212,12 +211,14 @@ def _task_lines(planned: NodePlan) -> list[str]:
             f"{count:,.0f}{mean}; interval {span(interval_s.min())} to {span(interval_s.max())}"
         ]
     bits, on_s = columns["bits"].sum(), columns["on_time_s"].sum()
+    if not energy_ledger(planned)["task_j"]:
+        return ["off: there is no energy to spare"]
     lines = [f"{si(bits, 'bit')}, on for {span(on_s)} ({on_s / total_s:.1%} of the time)"]
     levels = planned.node.radio.levels if planned.node.radio else ()
     times = zip(levels, planned.plan.level_time.sum(axis=0), strict=True)
     if used := [f"{level.dbm:g} dBm for {span(s)}" for level, s in times if s > on_s / 1e4]:
         lines.append(", ".join(used))
-    elif on_s:
+    else:
         lines[0] += f", at up to {si(planned.plan.power.max(), 'W')}"
     return lines
 

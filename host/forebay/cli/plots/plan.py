@@ -142,14 +142,15 @@ def _stores(axes: Axes, planned: NodePlan, bins: _Bins) -> None:
         if not capacity_j:
             continue
         if bins.merged:
-            bins.area(axes, *bins.extremes(content_j / capacity_j), color=color, alpha=0.2)
+            if name == "battery":  # the other runs from empty to full all the time
+                bins.area(axes, *bins.extremes(content_j / capacity_j), color=color, alpha=0.2)
             bins.line(axes, content_j / capacity_j, color=color, label=name)
         else:
             axes.plot(bins.edges, np.append(initial_j, content_j) / capacity_j, c=color, label=name)
     if np.max(p.battery_reserve) > 0:
         reserve = np.full(p.epochs, p.battery_reserve) / p.battery_capacity
         bins.line(axes, reserve, color=look.PLANNED, linestyle=":", label="reserve")
-    axes.set_title("Stores" + (f"{bins.note} and range" if bins.merged else ""))
+    axes.set_title(f"Stores{bins.note}")
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.set_ylim(-0.03, 1.03)
 
