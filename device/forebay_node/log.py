@@ -1,4 +1,4 @@
-"""The node's log: a ring of small append-only files. docs/log.md gives the bytes."""
+"""The node's log: a ring of small files, whose slots are written once. See docs/log.md."""
 
 import os
 import struct
@@ -8,9 +8,9 @@ from forebay_wire import record
 from forebay_wire.units import FULL
 
 
-def _slot(layout: str, *fields: "int | bytes") -> bytes:
+def _slot(seed: int, layout: str, *fields: "int | bytes") -> bytes:
     data = struct.pack(layout, *fields)
-    return data + struct.pack("<I", crc32(data))
+    return data + struct.pack("<I", crc32(data, seed))
 
 
 class Log:
@@ -22,7 +22,7 @@ class Log:
         self._config = config
         self._batch = 32 if bench else 1  # the bench makes a year's rows in seconds
         self._rows: list = []
-        self._newest = 0
+        self._newest = self._last_at = 0  # where the last write went
         self._flags = record.ROW_RESTART
         self._start_s = self._sc = self._battery = 0
         self._ms = -1  # no row has begun
@@ -75,14 +75,15 @@ class Log:
 
     def _end_row(self, sc: int, battery: int, reason: int) -> None:
         row = _slot(
+            0,
             record.ROW,
             self._start_s,
             (self._ms + 500) // 1000,
             self._harvest_mj,
             self._spent_mj,
             self._sc,
-            self._battery,
             sc,
+            self._battery,
             battery,
             self._flags,
             reason,
@@ -106,33 +107,59 @@ class Log:
             self._flags |= record.ROW_RESTART
 
     def _append(self, data: bytes) -> int:
-        header = _slot(record.HEADER, b"FBL", record.LOG_VERSION, *self._config["log_header"])
+        """Write into blank slots. Returns how much fitted."""
         self._newest = self._newest or self.span()[1]
+        size = self._fill(data)
+        if not size:
+            self._start_segment()
+            size = self._fill(data)
+        if not size:
+            raise OSError("the flash does not keep what is written")
+        return size
+
+    def _fill(self, data: bytes) -> int:
         try:
             with open(self.path(self._newest), "r+b") as file:
-                # A segment that is torn, or from another configuration, is never written again.
-                size = file.seek(0, 2) if file.read(record.SLOT_BYTES) == header else 1
-                if size < record.SEGMENT_BYTES and not size % record.SLOT_BYTES:
-                    return file.write(data[: record.SEGMENT_BYTES - size])
+                slot = bytearray(file.read(record.SLOT_BYTES))
+                # A segment from another configuration is never written again.
+                if slot == self._header():
+                    at = file.seek(self._last_at)
+                    while file.readinto(slot) == record.SLOT_BYTES and at < record.SEGMENT_BYTES:
+                        if slot == record.BLANK:
+                            self._last_at = file.seek(at)
+                            return file.write(data[: record.SEGMENT_BYTES - at])
+                        at += record.SLOT_BYTES
         except OSError:
             pass
+        return 0
+
+    def _start_segment(self) -> None:
         oldest, newest = self.span()
         if not newest:
-            try:
-                os.mkdir(self._folder)
-            except OSError:
-                pass
+            for prepare in (os.remove, os.mkdir):  # on FAT a torn mkdir leaves a file
+                try:
+                    prepare(self._folder)
+                except OSError:
+                    pass
         # An eighth of the flash stays free for schedules and the user's own files.
-        while newest and oldest <= newest:
+        while oldest:
             usage = os.statvfs(self._folder)
             if newest - oldest + 1 < self._config["log_segments"] and usage[3] * 8 > usage[2]:
                 break
             os.remove(self.path(oldest))
-            oldest = self.span()[0] or newest + 1
+            oldest = self.span()[0]
         self._newest = newest + 1
+        self._last_at = 0
+        # At its full size from the start, because FAT loses rows if a change of size is torn.
         with open(self.path(self._newest), "wb") as file:
-            data = header + data[: record.SEGMENT_BYTES - record.SLOT_BYTES]
-            return file.write(data) - record.SLOT_BYTES
+            file.write(self._header())
+            for _ in range(record.SEGMENT_BYTES // record.SLOT_BYTES - 1):
+                file.write(record.BLANK)
+
+    def _header(self) -> bytes:
+        # Seeded with its number: after a torn write, FAT can show an old segment under a new name.
+        fields = self._config["log_header"]
+        return _slot(self._newest, record.HEADER, b"FBL", record.LOG_VERSION, *fields)
 
     def path(self, segment: int) -> str:
         return "%s/%d" % (self._folder, segment)
@@ -141,7 +168,8 @@ class Log:
         """The numbers of the oldest and the newest segment; 0 and 0 for an empty log."""
         oldest = newest = 0
         try:
-            for entry in os.ilistdir(self._folder):
+            # As bytes, because a torn FAT folder holds names that are not text.
+            for entry in os.ilistdir(self._folder.encode()):
                 if entry[0].isdigit():
                     segment = int(entry[0])
                     oldest = min(oldest or segment, segment)

@@ -67,7 +67,7 @@ class Node:
             except (ValueError, OSError) as error:  # the node must stay in reach, to be put right
                 print("forebay: this board cannot use the pins in node.toml:", error)
         self._hardware = storage or Storage()
-        self.store = Store(config.get("hardware_id"), root, self.tick)
+        self.store = Store(config.get("hardware_id"), root, self._feed)
         self.server = Server(Port(config.get("uart")), self.store, self.tick)
         for code in (commands.STATUS, commands.SET_CLOCK, commands.READ_LOG, commands.BENCH_START):
             self.server.handlers[code] = self._serve(code)
@@ -184,10 +184,13 @@ class Node:
 
     def tick(self) -> int:
         """Feed the watchdog and guard the real stores, on the bench too. Returns ms until due."""
+        self._feed()
+        return self._hardware.poll()
+
+    def _feed(self) -> None:
         if self._watchdog:
             self._watchdog.feed()
             self._rtc.expect_reset(self.nap_ms // 500)
-        return self._hardware.poll()
 
     def attach(self, storage: "Any", clock: "Any", sleeper: "Any") -> None:
         """Start afresh on the bench's hardware, with a log of its own."""

@@ -24,14 +24,15 @@ SLOT_DAMAGED = 32
 
 SET_CLOCK = "<i"  # node time
 
-# A log segment is a header and up to 127 rows. Each takes one slot, which ends in its CRC-32.
+# A log segment is a header and room for 127 rows. Each takes one slot, which ends in its CRC-32.
 LOG_VERSION = 1
 SLOT_BYTES = 32
 SEGMENT_BYTES = 4096
+BLANK = b"\xff" * SLOT_BYTES
 # "FBL", version, sc_mj, battery_mj, base_nw, leak_nw, then in parts of FULL: efficiency,
 # sc_leak (a day), battery_leak (in ten days), and a spare.
 HEADER = "<3sBIIIIHHHH"
-# start_s, duration_s, harvest_mj, spent_mj, sc and battery at the start and at the end,
+# start_s, duration_s, harvest_mj, spent_mj, sc at the start and the end, battery likewise,
 # flags, reason, and a spare.
 ROW = "<iIiIhhhhBBH"
 ROW_NO_CLOCK = 1

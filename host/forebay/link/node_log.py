@@ -6,7 +6,8 @@ import math
 import struct
 import warnings
 import zlib
-from collections.abc import Callable, Iterable, Iterator
+from bisect import bisect_left
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import astuple, dataclass, fields, replace
 from datetime import UTC, datetime
 from itertools import pairwise
@@ -86,13 +87,13 @@ def read_log(
         raise ForebayError("the node describes its log in an unknown way; run 'forebay flash'")
     oldest, newest = struct.unpack(record.LOG_SPAN, reply)
     numbers = range(max(oldest, newest - _MOST_SEGMENTS, 1), newest + 1)
-    segments = []
+    segments = {}
     for done, number in enumerate(numbers, 1):
         data = piece = ask(number, 0)
         while len(piece) == record.READ_LOG_BYTES and len(data) < record.SEGMENT_BYTES:
             piece = ask(number, len(data))
             data += piece
-        segments.append(data)
+        segments[number] = data
         if progress:
             progress(done / len(numbers))
     log = decode_log(segments)
@@ -103,17 +104,17 @@ def read_log(
     return log
 
 
-def decode_log(segments: Iterable[bytes]) -> NodeLog:
-    """Decode a log's files, oldest first."""
+def decode_log(segments: Mapping[int, bytes]) -> NodeLog:
+    """Decode a log's files, by their numbers."""
     found = list(_rows(segments))
     whole = [row for row in found if row]
-    rows = _dated(found)
+    rows = _dated(_in_order(found))
     return NodeLog(_never_negative(rows), len(found) - len(whole), len(whole) - len(rows))
 
 
-def _checked(slot: bytes) -> bytes | None:
+def _checked(slot: bytes, seed: int = 0) -> bytes | None:
     body, crc = slot[:-4], int.from_bytes(slot[-4:], "little")
-    return body if len(slot) == record.SLOT_BYTES and zlib.crc32(body) == crc else None
+    return body if len(slot) == record.SLOT_BYTES and zlib.crc32(body, seed) == crc else None
 
 
 def _header(body: bytes | None) -> _Header | None:
@@ -131,14 +132,15 @@ def _header(body: bytes | None) -> _Header | None:
     )
 
 
-def _rows(segments: Iterable[bytes]) -> Iterator[LogRow | None]:
+def _rows(segments: Mapping[int, bytes]) -> Iterator[LogRow | None]:
     """Every row in the order written; None for a damaged one."""
-    for data in segments:
-        size = record.SLOT_BYTES
-        bodies = [_checked(data[at : at + size]) for at in range(0, len(data), size)]
-        header = _header(bodies[0]) if bodies else None
-        for body in bodies[1:]:
-            yield _row(body, header) if body and header else None
+    size = record.SLOT_BYTES
+    for number, data in sorted(segments.items()):
+        header = _header(_checked(data[:size], number))
+        for at in range(size, len(data), size):
+            if (slot := data[at : at + size]) != record.BLANK:
+                body = _checked(slot)
+                yield _row(body, header) if body and header else None
 
 
 def _row(body: bytes, header: _Header) -> LogRow:
@@ -170,8 +172,25 @@ def _row(body: bytes, header: _Header) -> LogRow:
     )
 
 
+def _in_order(found: list[LogRow | None]) -> list[LogRow | None]:
+    """Where the clock was set back, keep the most rows that are in order, and blank the others."""
+    times_s: list[int] = []  # for each length of an ordered run, the earliest that it can end
+    lengths = {}
+    for place, row in enumerate(found):
+        if row and not row.backdated:
+            length = lengths[place] = bisect_left(times_s, row.time_s)
+            times_s[length : length + 1] = [row.time_s]
+    kept, wanted = list(found), len(times_s) - 1
+    for place, length in reversed(lengths.items()):
+        if length == wanted:
+            wanted -= 1
+        else:
+            kept[place] = None
+    return kept
+
+
 def _dated(found: list[LogRow | None]) -> list[LogRow]:
-    """Walk back from the newest row, whose clock is the one to believe."""
+    """Walk back from the newest row, closing small gaps and dating what the clock could not."""
     kept: list[LogRow] = []
     joined = False  # the row kept last follows the present one without a break
     for row in reversed(found):

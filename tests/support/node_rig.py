@@ -1,0 +1,150 @@
+"""The least of a board that a Node needs, in virtual time. Runs on MicroPython.
+
+Unlike the virtual board it allocates nothing and takes little heap, so it can measure the runtime.
+Import it first. The working folder holds config.json, and any frames to upload.
+"""
+
+import json
+import os
+import struct
+import sys
+
+_TICKS = 0x3FFFFFFF
+
+
+class Time:
+    def __init__(self):
+        self.ticks = self.ms = 0
+        self.date = [2021, 0, 0, 0, 0, 0, 0, 1]  # as an rp2 boots; the runtime reads no month
+        self.passed_s = 0
+
+    def set(self, now_s):
+        date, days = self.date, now_s // 86400
+        date[0] = 2020
+        while days >= 365 + (date[0] % 4 == 0):
+            days -= 365 + (date[0] % 4 == 0)
+            date[0] += 1
+        date[7] = days + 1
+        date[3], date[4], date[5] = now_s // 3600 % 24, now_s // 60 % 60, now_s % 60
+        self.now_s = now_s
+
+    def sleep_ms(self, ms):
+        self.ticks = self.ticks_add(self.ticks, ms)
+        self.ms += ms
+        self.passed_s += self.ms // 1000
+        self.set(self.now_s + self.ms // 1000)
+        self.ms %= 1000
+
+    def gmtime(self):
+        return self.date
+
+    def ticks_ms(self):
+        return self.ticks
+
+    def ticks_add(self, ticks, ms):
+        return (ticks - _TICKS - 1 + ms) & _TICKS
+
+    def ticks_diff(self, end, start):
+        ms = (end - start) & _TICKS
+        return ms - _TICKS - 1 if ms >> 29 else ms
+
+
+class Pin:
+    OUT = 1
+
+    def __init__(self, number):
+        self.number = number
+
+    def init(self, mode, value):
+        levels[self.number] = int(value)
+
+
+class ADC:
+    def __init__(self, pin):
+        self._number = pin.number
+
+    def read_u16(self):
+        return min(pin_mv[self._number] * 65535 // 3300, 65535)
+
+
+class I2C:
+    """An INA226 that shows `registers`."""
+
+    def __init__(self, bus, sda, scl):
+        pass
+
+    def writeto_mem(self, address, register, data):
+        pass
+
+    def readfrom_mem_into(self, address, register, word):
+        word[0], word[1] = registers[register] >> 8, registers[register] & 255
+
+
+class Port:
+    is_repl = False
+
+    def __init__(self, uart):
+        pass
+
+    def read(self, timeout_ms):
+        if timeout_ms:
+            time.sleep_ms(timeout_ms)
+        return -1
+
+
+class Module:
+    def __init__(self, base=None, **names):
+        self._base = base
+        for name in names:
+            setattr(self, name, names[name])
+
+    def __getattr__(self, name):
+        return getattr(self._base, name)
+
+
+time = Time()
+time.set(366 * 86400)
+levels = {}
+pin_mv = {}
+registers = [0, 0, 0]
+sys.modules["time"] = time
+sys.modules["machine"] = Module(Pin=Pin, ADC=ADC, I2C=I2C)
+sys.modules["forebay_node.port"] = Module(Port=Port)
+try:
+    os.statvfs(".")
+except OSError:  # the 32-bit build
+    sys.modules["os"] = Module(os, statvfs=lambda _: (4096, 4096, 352, 352))
+
+
+def set_stores(sc_mv, battery_mv):
+    """On the Pico wiring of support.runtime.WIRED."""
+    pin_mv[27], pin_mv[28] = sc_mv, battery_mv // 2
+
+
+def upload(store, path):
+    from forebay_wire import commands
+
+    with open(path, "rb") as file:
+        head = file.read(16)
+        key = (file.seek(0, 2),) + struct.unpack_from("<II", head, 8) + (head[3],)  # noqa: RUF005
+        file.seek(struct.unpack("<I", store.begin(struct.pack(commands.BEGIN_FORMAT, *key)))[0])
+        while data := file.read(200):
+            store.append(data)
+    store.commit()
+
+
+def boot(now_s=None, *frames, storage=None):
+    """A Node that sleeps without serving the link. Without `now_s` its clock is lost."""
+    from forebay_node import Node
+
+    if now_s is not None:
+        time.set(now_s)
+    node = Node(".", storage)
+    node.sleeper = time
+    for path in frames:
+        upload(node.store, path)
+    return node
+
+
+def show(value):
+    print(json.dumps(value))

@@ -1,0 +1,77 @@
+"""Runs the schedule year.fbs on support.node_rig, as a plain node would. Runs on MicroPython."""
+
+import gc
+
+import micropython
+import node_rig as rig
+
+
+class Year:
+    """Call `hour` until it returns False, with gc.collect() between the calls.
+
+    The 32-bit build's collector cannot see a running function's locals, so it is run only from
+    the top level. That is the harder test: each hour has to fit in the heap without it.
+    """
+
+    def __init__(self, now_s, days):
+        rig.time.ticks = 0x3FFFFFFF - 3_600_000  # the first wrap comes in an hour
+        self._node = rig.boot(now_s)
+        self._end_s = now_s + days * 86400
+        self._steps = self._wraps = self._safe = self._first_bytes = self._last_bytes = 0
+
+    def hour(self):
+        # The most that stays in use, over the first two weeks and over the rest.
+        if self._steps < 14 * 144:
+            self._first_bytes = max(self._first_bytes, gc.mem_alloc())
+        else:
+            self._last_bytes = max(self._last_bytes, gc.mem_alloc())
+        for _ in range(6):
+            self._step()
+        return rig.time.now_s < self._end_s
+
+    def _step(self):
+        node, time = self._node, rig.time
+        rig.set_stores(900 + self._steps * 37 % 1900, 3250 + self._steps * 7 % 1000)
+        ms, ticks = node.poll(), time.ticks
+        node.spent(max(node.credit_uj, 0))
+        time.sleep_ms(ms)
+        self._steps += 1
+        self._wraps += time.ticks < ticks
+        self._safe += node.reason != 0
+
+    def result(self):
+        return {
+            "steps": self._steps,
+            "wraps": self._wraps,
+            "safe_steps": self._safe,
+            "last_epoch": self._node.store.schedule.epoch,
+            "log_failed": self._node.log.failed,
+            "first_bytes": self._first_bytes,
+            "last_bytes": self._last_bytes,
+        }
+
+
+def run_locked(now_s, hours, energy_uj):
+    """Work with the heap locked, where a big int or a float raises MemoryError.
+
+    Only the step on the hour is free to allocate: it writes a log row, and may read a block.
+    """
+    rig.time.ticks = 0x3FFFFFFF - 1_000_000
+    node = rig.boot(now_s, "year.fbs")
+    node.server.poll = lambda _: False  # the link is no part of a step
+    turns = spent = 0
+    while rig.time.now_s < now_s + hours * 3600:
+        if rig.time.now_s % 3600 < 5:
+            node.poll()
+        rig.set_stores(900 + turns * 37 % 1900, 3250 + turns * 7 % 1000)
+        micropython.heap_lock()
+        try:
+            ms = node.due_ms(energy_uj)
+            if not ms:
+                node.spent(node.send_uj(400_000) + energy_uj)
+                spent += node.budget_uj() >= 0
+        finally:
+            micropython.heap_unlock()
+        rig.time.sleep_ms(ms)
+        turns += 1
+    return turns, spent

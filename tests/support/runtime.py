@@ -1,0 +1,95 @@
+"""Running the node's runtime in scripts."""
+
+import json
+import shutil
+import subprocess
+import textwrap
+from dataclasses import replace
+from pathlib import Path
+
+import mpy_cross
+
+from forebay.link.device_config import device_config
+from forebay.link.flash_files import runtime_files
+from forebay.node.spec import Board, Sensing
+from forebay_wire.units import EPOCH_UNIX_S
+from support import REFERENCE_NODE
+from support.frames import START_S, sample_frame
+from support.micropython import run_unix
+
+_RIG = ("node_rig.py", "node_year.py")
+
+NOW_S = START_S - EPOCH_UNIX_S
+SC_PIN, BATTERY_PIN, SOURCE, CHARGE, ENABLE = 27, 28, 6, 7, 8
+WIRED = replace(
+    REFERENCE_NODE,
+    board=Board(
+        sc_adc_pin=SC_PIN,
+        battery_adc_pin=BATTERY_PIN,
+        source_pin=SOURCE,
+        charge_pin=CHARGE,
+        harvest_enable_pin=ENABLE,
+    ),
+)
+SENSOR = replace(WIRED, radio=None, sensing=Sensing(0.05, min_interval_s=2, max_interval_s=1800))
+
+
+def with_board(node, **keys):
+    return replace(node, board=replace(node.board, **keys))
+
+
+def prepare(folder, node, **frames):
+    """Put the rig, a node's configuration and each frame NAME.fbs in a folder."""
+    for name in _RIG:
+        if not (folder / name).with_suffix(".mpy").exists():
+            shutil.copy(Path(__file__).with_name(name), folder)
+    if node:
+        (folder / "config.json").write_text(json.dumps(device_config(node)))
+    for name, frame in frames.items():
+        (folder / f"{name}.fbs").write_bytes(frame)
+
+
+def on_rig(folder, script, node=WIRED, *, run=run_unix, heap_bytes=1 << 20, **frames):
+    """Run a script on support.node_rig, with both stores half full. Returns what it showed."""
+    prepare(folder, node, **frames)
+    opening = f"import node_rig as rig\nNOW_S = {NOW_S}\nrig.set_stores(2000, 3820)\n"
+    output = run(opening + textwrap.dedent(script), folder=folder, heap_bytes=heap_bytes)
+    return [json.loads(line) for line in output.splitlines()]
+
+
+def install_bytecode(folder):
+    """Put the runtime in a folder as `forebay flash` compiles it, and the rig likewise."""
+    for name, data in runtime_files(6).items():
+        (folder / name).parent.mkdir(exist_ok=True)
+        (folder / name).write_bytes(data)
+    for name in _RIG:
+        command = [mpy_cross.mpy_cross, "-s", name, "-o", (folder / name).with_suffix(".mpy")]
+        subprocess.run([*command, Path(__file__).with_name(name)], check=True)
+
+
+def run_year(folder, run, heap_bytes, days=365):
+    """Run an hourly schedule from bytecode. Returns node_year's result, and `rig_bytes`.
+
+    The 32-bit build cannot collect garbage while the node boots, so there the boot's pass over
+    the whole schedule is left out. Each block is still checked when it is read.
+    """
+    node = with_board(WIRED, slice_ms=600_000)
+    install_bytecode(folder)
+    on_rig(folder, "rig.boot(NOW_S, 'year.fbs')", node, year=sample_frame(8760))
+    script = f"""
+        import gc, sys
+        import node_year
+        gc.collect()
+        rig_bytes = gc.mem_alloc()
+        if {run is not run_unix}:
+            gc.disable()
+            from forebay_node.schedule import Schedule
+            Schedule.verify = lambda *_: None
+        gc.collect()
+        year = node_year.Year(NOW_S, {days})
+        gc.collect()
+        while year.hour():
+            gc.collect()
+        rig.show(dict(year.result(), rig_bytes=rig_bytes, modules=list(sys.modules)))
+    """
+    return on_rig(folder, script, node, run=run, heap_bytes=heap_bytes)[0]
