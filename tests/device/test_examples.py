@@ -1,0 +1,82 @@
+"""The programs in examples/, on MicroPython against the bench."""
+
+import re
+from dataclasses import replace
+
+import pytest
+
+from forebay.emulator import run_bench
+from forebay.link import connect
+from forebay.link.node_status import read_status, set_clock
+from forebay.node.spec import RadioLevel
+from forebay.scheduling import make_schedule
+from support import REFERENCE_NODE, ROOT
+from support.benches import sunny_days
+from support.frames import START_S, sample_frame
+from support.micropython import flashed_board, needs_micropython
+from support.runtime import SENSOR
+
+pytestmark = needs_micropython
+
+EXAMPLES = ROOT / "examples"
+_SENSOR = replace(SENSOR, sensing=replace(SENSOR.sensing, report_j=0.5, min_interval_s=30))
+
+# With the signatures of micropython-lib's lora-sx126x and lora-sync.
+_LORA = """
+import machine, sys
+machine.SPI = lambda bus, baudrate, sck, mosi, miso: None
+class SX1262:
+    def __init__(self, spi, cs, busy, dio1=None, dio2_rf_sw=True, dio3_tcxo_millivolts=None,
+                 dio3_tcxo_start_time_us=1000, reset=None, lora_cfg=None, ant_sw=None):
+        self.dbm = 14
+    def configure(self, lora_cfg):
+        self.dbm = lora_cfg['output_power']
+    def get_time_on_air_us(self, payload_len):
+        return 2_000_000
+    def sleep(self, warm_start=True):
+        pass
+    def send(self, packet, tx_at_ms=None):
+        print('sent at', repr(self.dbm), 'dBm', packet)
+class lora:
+    SX1262 = SX1262
+sys.modules['lora'] = lora
+"""
+
+
+def bench(node, main):
+    harvest = sunny_days(1)
+    scheduled = make_schedule(node, harvest)
+    result = run_bench(scheduled.frame, node, harvest, main=main)
+    plan = scheduled.planned.plan
+    planned_j = (plan.load_power - node.base_w) @ harvest.duration_s
+    assert result.blackout_s == 0
+    assert result.ledger.sent_j == pytest.approx(planned_j, rel=0.03)
+    return result
+
+
+def test_the_lora_beacon_sends_the_planned_energy_at_the_planned_levels(tmp_path):
+    draw_w = {0: 0.134, 14: 0.295, 22: 0.389}
+    levels = tuple(RadioLevel(*level) for level in draw_w.items())
+    node = replace(REFERENCE_NODE, radio=replace(REFERENCE_NODE.radio, levels=levels, max_w=None))
+    main = tmp_path / "main.py"
+    main.write_text(_LORA + (EXAMPLES / "lora_beacon.py").read_text())
+    result = bench(node, main)
+    sent_j = [2 * draw_w[int(dbm)] for dbm in re.findall(r"sent at (\d+) dBm", result.output)]
+    assert sum(sent_j) == pytest.approx(result.ledger.sent_j, abs=1)
+
+
+@pytest.mark.parametrize("name", ["sensor.py", "sensor_async.py"])
+def test_a_sensor_reports_at_the_planned_rate(name):
+    result = bench(_SENSOR, EXAMPLES / name)
+    assert result.output.count("reading") == pytest.approx(result.ledger.sent_j / 0.5, abs=1)
+
+
+def test_asyncio_serves_the_link_and_reports_off_the_bench_too():
+    node = replace(_SENSOR, board=REFERENCE_NODE.board)
+    with flashed_board(node, main=(EXAMPLES / "sensor_async.py").read_text()) as board:
+        with connect(board.port) as client:
+            client.upload(sample_frame(node=node))
+            set_clock(client, START_S)
+            assert read_status(client).epoch == 0
+        board.skip(200)
+        assert board.output.count(b"reading") == 2  # 0.5 J at 6.3 mW
