@@ -14,7 +14,6 @@ from forebay.planner import Infeasible, Plan, Problem, feasible, fullest_battery
 from forebay.planning.explain import NodeInfeasible
 from forebay.planning.problem import build_problem, strict_problem
 
-_INSIDE = 1 - 1e-7  # keeps a lowered bound clear of rounding
 _NOTICEABLE = 1e-4  # of the battery's capacity
 
 
@@ -78,12 +77,12 @@ def _eased(wished: Problem, strict: Problem, best_effort: bool) -> tuple[Problem
     floor_j = np.full(wished.epochs, wished.battery_reserve)
     floor_j[-1] = max(floor_j[-1], wished.battery_final)
     try:
-        most_j = fullest_battery(strict, up_to=floor_j) * _INSIDE
+        most_j = fullest_battery(strict, up_to=floor_j)
     except Infeasible:
         if best_effort:
             return wished, False
         raise
-    if most_j[-1] < strict.battery_final * _INSIDE**2:
+    if most_j[-1] < strict.battery_final * (1 - 1e-7):
         return strict, False  # solving it gives the diagnosis
     eased = replace(
         wished,
