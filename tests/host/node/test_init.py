@@ -1,10 +1,11 @@
 import json
+import re
 
 import pytest
 
 from forebay.node import load_node
 from forebay.node.presets import PRESETS
-from support import run_cli
+from support import ROOT, run_cli
 
 
 @pytest.fixture(autouse=True)
@@ -17,6 +18,18 @@ def test_each_preset_loads(capsys, preset):
     ran = run_cli(capsys, "init", "--preset", preset, "--json")
     assert json.loads(ran.out) == {"file": "node.toml", "preset": preset}
     assert load_node("node.toml").battery.capacity_j > 0
+
+
+@pytest.mark.parametrize(
+    ("preset", "column"), [("pico-sx1262", 0), ("esp32-deep-sleep", 1), ("indoor", 1)]
+)
+def test_pins_agree_with_the_wiring_page(capsys, preset, column):
+    page = (ROOT / "docs/wiring.md").read_text(encoding="utf-8")
+    rows = re.findall(r"^\| `(\w+_pin)`.*\| (\d+)[^|]*\| (\d+)[^|]*\|$", page, re.MULTILINE)
+    run_cli(capsys, "init", "--preset", preset)
+    board = vars(load_node("node.toml").board).items()
+    pins = {(key, pin) for key, pin in board if key.endswith("_pin") and pin is not None}
+    assert set() < pins <= {(key, int(boards[column])) for key, *boards in rows}
 
 
 def test_an_existing_file_is_replaced_only_when_asked(capsys, tmp_path):

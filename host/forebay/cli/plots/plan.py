@@ -130,6 +130,7 @@ def _task(axes: Axes, planned: NodePlan, bins: _Bins) -> None:
         bins.area(axes, 0 * rate, rate, color=look.PLANNED, alpha=0.5)
         axes.yaxis.set_major_formatter(EngFormatter("bit/s"))
         axes.set_title(f"Data rate{bins.note}")
+        axes.set_ylim(top=max(axes.get_ylim()[1], 1e-3))  # or rounding would fill an idle plot
     axes.set_ylim(bottom=0)
 
 
