@@ -54,8 +54,9 @@ class VirtualBoard:
     ) -> None:
         _check_choice("chip", chip, CHIPS)
         _check_choice("file system", filesystem, FILESYSTEMS)
-        _check_size("heap", heap_bytes, 16 * _KB, 64 * _KB * _KB)
+        _check_size("heap", heap_bytes, 32 * _KB, 64 * _KB * _KB)
         _check_size("flash", flash_bytes, 64 * _KB, 64 * _KB * _KB)
+        _check_speed(speed)
         command = None if cpython else find_micropython(micropython)
         #: While True, input that ends on a multiple of 64 bytes is held until more arrives.
         self.usb_stalls = False
@@ -191,6 +192,7 @@ class VirtualBoard:
         self.wait_until(lambda: settings["skipped_ms"] == settings["skip_ms"], timeout_s)
 
     def set_speed(self, speed: int) -> None:
+        _check_speed(speed)
         self._board.set(speed=speed)
 
     def set_voltage(self, pin: int, volts: float) -> None:
@@ -216,6 +218,11 @@ def _copy(source: Path, target: Path) -> None:
 def _check_choice(what: str, value: str, choices: tuple[str, ...]) -> None:
     if value not in choices:
         raise InputError(f"the virtual board's {what} is {' or '.join(choices)}, not {value!r}")
+
+
+def _check_speed(speed: int) -> None:
+    if not isinstance(speed, int) or speed < 1:
+        raise InputError(f"the virtual board's speed is a whole number from 1, not {speed!r}")
 
 
 def _check_size(what: str, size_bytes: int, least: int, most: int) -> None:

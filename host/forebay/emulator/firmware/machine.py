@@ -234,4 +234,26 @@ class I2C:
         buffer[:] = self.readfrom_mem(address, register, len(buffer))
 
 
+class SPI:
+    """A bus with nothing on it."""
+
+    def __init__(self, id: int = 0, *arguments: object, **options: object) -> None:
+        pass
+
+    init = __init__
+
+    def write(self, data: bytes) -> None:
+        pass
+
+    def read(self, count: int, write: int = 0) -> bytes:
+        return bytes(count)
+
+    def readinto(self, buffer: bytearray, write: int = 0) -> None:
+        buffer[:] = bytes(len(buffer))
+
+    def write_readinto(self, data: bytes, buffer: bytearray) -> None:
+        self.readinto(buffer)
+
+
 SoftI2C = I2C
+SoftSPI = SPI

@@ -25,7 +25,8 @@ def main() -> None:
     settings = core.settings
     core.power_up(port.Pipe())
     system = port.System()
-    repl = Repl("%s; virtual %s board" % (port.NAME, settings["chip"]), port.print_exception)
+    banner = "%s; virtual %s board" % (port.NAME.replace(" ", " v"), settings["chip"])
+    repl = Repl(banner, port.print_exception)
     repl.names = system.start()
     core.send("ready", port.NAME)
     if settings["boot_ms"]:

@@ -78,7 +78,7 @@ class _Files:
         self._cwd = "/"
 
     def _real(self, path: str) -> str:
-        return "flash" + posixpath.normpath(posixpath.join(self._cwd, path))
+        return "flash" + posixpath.normpath(posixpath.join(self._cwd, os.fsdecode(path)))
 
     def open(self, path: str, mode: str = "r") -> object:
         if "b" in mode:
@@ -97,7 +97,7 @@ class _Files:
 
     def ilistdir(self, path: str = "") -> object:
         for name in self.listdir(path):
-            status = self.stat(posixpath.join(path, name))
+            status = self.stat(posixpath.join(os.fsdecode(path), name))
             yield name, status[0], 0, status[6]
 
     def stat(self, path: str) -> tuple:

@@ -30,7 +30,7 @@ class Repl:
         failure = None
         try:
             try:
-                code = compile(source.decode(), name, mode)
+                code = compile(source, name, mode)
                 core.set_interrupt_char(3)
                 exec(code, self.names)
             finally:

@@ -54,9 +54,10 @@ class Console(Stream):
             data += source.take(count - len(data))
         return data
 
-    def write(self, data: "bytes | str") -> int:
+    def write(self, data: "bytes | str", most: "int | None" = None) -> int:
+        data = _as_bytes(data)[:most]
         if core.host:
-            core.host.write(encode_data(_as_bytes(data)))
+            core.host.write(encode_data(data))
         return len(data)
 
 
