@@ -29,9 +29,11 @@ def _slot():
     slot = name.lower()
     if name != slot:  # the power failed before its settings were in place
         try:
-            with open("/lib/forebay_node/" + slot + "/config.json") as new:
-                with open("/forebay/config.json", "w") as file:
-                    file.write(new.read())
+            with open("/lib/forebay_node/" + slot + "/config.json") as file:
+                text = file.read()
+            fits = __import__("os").stat("/forebay/config.json")[6] == len(text)
+            with open("/forebay/config.json", "r+" if fits else "w") as file:
+                file.write(text)
             with open("/lib/forebay_node/slot", "r+") as file:
                 file.write(slot)
         except OSError:

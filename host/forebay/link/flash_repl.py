@@ -5,7 +5,7 @@ import base64
 import socket
 import struct
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -23,7 +23,7 @@ _BANNER = b"raw REPL; CTRL-B to exit\r\n>"
 _KNOCK_S = 0.08  # a sleeping node listens for 0.2 s at a time
 _PATIENCE_S = 1.5
 _SILENCE_S = 10.0
-_COMMAND_S = 60.0
+_COMMAND_S = 30.0
 _CHUNK_BYTES = 1536
 _RESULT = "=>"  # marks our lines among what the user's timers and threads print
 
@@ -49,18 +49,31 @@ def _blocks(path):
             block = file.read(512)
             if not block: return
             yield block
-def _scan(path):
+def _scan(path, enter=True):
     try: folder = os.stat(path)[0] & 0x4000
     except OSError: return
     if folder:
         _say((path, None))
-        for name in os.listdir(path): _scan(path + '/' + name)
+        for name in os.listdir(path) if enter else (): _scan(path + '/' + name, False)
         return
     digest = hashlib.sha256()
     try:
         for block in _blocks(path): digest.update(block)
         _say((path, binascii.hexlify(digest.digest()).decode()))
     except OSError: _say((path, 'unreadable'))
+def _open(path, size):
+    try: fits = os.stat(path)[6] == size
+    except OSError: fits = False
+    return open(path, 'r+b' if fits else 'wb')
+def _make_folder(path, entries):
+    try: return os.stat(path)
+    except OSError: os.mkdir(path)
+    for number in range(entries):
+        _feed()
+        open('%s/%d' % (path, number), 'w').close()
+    for number in range(entries):
+        _feed()
+        os.remove('%s/%d' % (path, number))
 def _copy(source, target):
     with open(target, 'wb') as file:
         for block in _blocks(source): file.write(block)
@@ -112,7 +125,8 @@ class Repl:
         self._transport = _Transport(port)
 
     @contextmanager
-    def _talking(self, timeout_s: float = _SILENCE_S) -> Iterator[None]:
+    def _talking(self, timeout_s: float | None = None) -> Iterator[None]:
+        timeout_s = timeout_s or _SILENCE_S
         try:
             if self.port.timeout != timeout_s:
                 self.port.timeout = timeout_s
@@ -190,14 +204,15 @@ class Repl:
         return block_bytes, blocks, free
 
     def scan(self, *paths: str) -> dict[str, str | None]:
-        """All that is at or under these paths: each file's SHA-256, and None for a folder."""
+        """What is at these paths, or directly in them: a file's SHA-256, or None for a folder."""
         return dict(self._run(f"for _path in {paths!r}: _scan(_path)"))
 
     def read(self, path: str) -> bytes:
         return b"".join(self._run(f"for _block in _blocks({path!r}): _say(_block)"))
 
-    def write(self, path: str, data: bytes, mode: str = "wb") -> None:
-        code = f"_file = open({path!r}, {mode!r})\n"
+    def write(self, path: str, data: bytes) -> None:
+        """A file of the same size is overwritten in place, which leaves FAT's tables alone."""
+        code = f"_file = _open({path!r}, {len(data)})\n"
         for start in range(0, len(data) or 1, _CHUNK_BYTES):
             chunk = base64.b64encode(data[start : start + _CHUNK_BYTES])
             code += f"_file.write(binascii.a2b_base64({chunk!r}))\n"
@@ -207,13 +222,16 @@ class Repl:
     def copy(self, source: str, target: str) -> None:
         self._run(f"_copy({source!r}, {target!r})")
 
-    def make_folder(self, path: str) -> None:
-        self._run(f"try: os.stat({path!r})\nexcept OSError: os.mkdir({path!r})")
+    def make_folder(self, path: str, entries: int = 0) -> None:
+        """Unless it exists, make a folder, and grow it to hold this many entries."""
+        self._run(f"_make_folder({path!r}, {entries})")
 
-    def remove(self, found: dict[str, str | None]) -> None:
-        """Remove what `scan` found."""
-        for path in sorted(found, reverse=True):
-            self._run(f"os.{'remove' if found[path] else 'rmdir'}({path!r})")
+    def rename(self, old: str, new: str) -> None:
+        self._run(f"os.rename({old!r}, {new!r})")
+
+    def remove(self, paths: Iterable[str]) -> None:
+        for path in paths:
+            self._run(f"os.remove({path!r})")
 
     def restart(self) -> None:
         """Leave the raw REPL with a soft reset, which keeps the port open and the clock running."""

@@ -1,11 +1,16 @@
 """Replace the runtime on a board so that a power cut leaves the whole old one or the whole new one.
 
 Code, settings and program go into the spare of two slots, and are read back. Then one byte is
-overwritten to switch. Nothing is renamed, because on FAT a rename is not atomic.
+overwritten to switch.
+
+FAT has no atomic rename, and a cut while it makes, grows or truncates something can leave a pointer
+into another file. So the folders are made and grown once, the settings are overwritten in place,
+and a file that a cut left empty is set aside: to delete it could free another's clusters.
 """
 
 import hashlib
-from collections.abc import Callable
+import secrets
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -18,11 +23,16 @@ BACKUP_PATH = "/main.py.bak"
 
 _CONFIG = "forebay_node/config.json"
 _ROOTS = tuple(f"/lib/{package}" for package in PACKAGES)
+_SLOTS = tuple(f"{root}/{slot}" for root in _ROOTS for slot in "ab")
 _LOADERS = {f"{root}/__init__.py": LOADER for root in reversed(_ROOTS)}
 _SHADOWS = tuple(f"/{package}{end}" for package in PACKAGES for end in ("", ".py", ".mpy"))
-_SPARE_BLOCKS = 16  # for folders, and the few files outside the slot
+_SET_ASIDE = ".cut"
+CONFIG_BYTES = 2048  # padded to this, so that new settings fit in the place of the old
+_SLOT_ENTRIES = 48
+_FAT_ENTRY_BYTES = 32
+_SPARE_BLOCKS = 20  # for folders, and the few files outside the slot
 
-Found = dict[str, str | None]
+Digests = dict[str, str]
 
 
 @dataclass(frozen=True)
@@ -46,14 +56,16 @@ def _folders(slot: str) -> list[str]:
     return [f"{root}/{slot}" for root in _ROOTS]
 
 
-def _under(found: Found, *folders: str) -> Found:
-    prefixes = tuple(f"{folder}/" for folder in folders)
-    return {path: digest for path, digest in found.items() if f"{path}/".startswith(prefixes)}
+def _files_in(found: Mapping[str, str | None], folders: Sequence[str]) -> Digests:
+    return {
+        path: digest
+        for path, digest in found.items()
+        if digest and path.rpartition("/")[0] in folders and not path.endswith(_SET_ASIDE)
+    }
 
 
-def _expected(slot: str, files: dict[str, bytes]) -> Found:
-    digests = {_path(slot, name): _digest(data) for name, data in files.items()}
-    return dict.fromkeys(_folders(slot)) | digests
+def _expected(slot: str, files: dict[str, bytes]) -> Digests:
+    return {_path(slot, name): _digest(data) for name, data in files.items()}
 
 
 class Installer:
@@ -61,7 +73,7 @@ class Installer:
 
     def __init__(self, repl: Repl) -> None:
         self._repl = repl
-        self._found = found = repl.scan(*_ROOTS, *_SHADOWS, CONFIG_PATH, MAIN_PATH)
+        self._found = found = repl.scan(*_ROOTS, *_SLOTS, *_SHADOWS, CONFIG_PATH, MAIN_PATH)
         marks = {_digest(mark.encode()): mark for mark in "abAB"}
         self._mark = marks.get(found.get(SLOT_PATH) or "", "")
         main = repl.read(MAIN_PATH) if found.get(MAIN_PATH) else b""
@@ -79,6 +91,7 @@ class Installer:
     ) -> Outcome:
         """Without `program` the one that is installed stays, unless `overwrite`."""
         self._refuse_conflicts(program is not None and not overwrite)
+        config = config.ljust(CONFIG_BYTES)
         slot = self._mark.lower() or "b"
         if program is None and not overwrite and self._found.get(_path(slot, PROGRAM)):
             program = self._repl.read(_path(slot, PROGRAM)) if self._mark else None
@@ -86,7 +99,7 @@ class Installer:
         sent = tuple(
             name for name in files if self._found.get(_path(slot, name)) != _digest(files[name])
         )
-        if _under(self._found, *_folders(slot)) != _expected(slot, files):
+        if _files_in(self._found, _folders(slot)) != _expected(slot, files):
             slot = self._fill_spare(slot, files, sent, progress)
         self._switch(slot, config)
         if overwrite and self._own_main is not None:
@@ -107,6 +120,11 @@ class Installer:
                 f"the board on {name} has a main.py of your own, which would run in place of "
                 f"--main. Add --overwrite to replace it; it is then kept as {BACKUP_PATH}"
             )
+        if any(f"{folder}/lib" in self._found for folder in _SLOTS):
+            raise ForebayError(
+                f"the file system of the board on {name} is damaged: a folder leads back to its "
+                "root. Save your files, erase its flash, and flash again"
+            )
         for path in _SHADOWS:
             if path in self._found:
                 raise ForebayError(
@@ -124,11 +142,19 @@ class Installer:
         repl = self._repl
         spare = "b" if active == "a" else "a"
         self._changed = True
-        repl.remove(_under(self._found, *_folders(spare)))
-        self._check_room(files)
+        for path, digest in _files_in(self._found, _folders(spare)).items():
+            if digest == _digest(b""):
+                repl.rename(path, f"{path}.{secrets.token_hex(2)}{_SET_ASIDE}")
+            else:
+                repl.remove([path])
+        block_bytes, _, free_blocks = repl.space()
+        self._check_room(files, block_bytes, free_blocks)
         try:
-            for folder in ("/lib", "/forebay", *_ROOTS, *_folders(spare)):
+            for folder in ("/lib", "/forebay", *_ROOTS):
                 repl.make_folder(folder)
+            grows = block_bytes < _SLOT_ENTRIES * _FAT_ENTRY_BYTES
+            for folder in _SLOTS:
+                repl.make_folder(folder, _SLOT_ENTRIES if grows else 0)
             for done, (name, data) in enumerate(files.items()):
                 progress(done / len(files))
                 if name in sent:
@@ -138,15 +164,14 @@ class Installer:
             self._verify(_expected(spare, files))
         except BoardError as error:
             with suppress(BoardError):
-                repl.remove(repl.scan(*_folders(spare)))
+                repl.remove(_files_in(repl.scan(*_folders(spare)), _folders(spare)))
             raise BoardError(
                 f"{error}, so its runtime was left as it was. Its flash may be full, worn or "
                 "damaged: see 'mpremote df', and flash again"
             ) from error
         return spare
 
-    def _check_room(self, files: dict[str, bytes]) -> None:
-        block_bytes, _, free = self._repl.space()
+    def _check_room(self, files: dict[str, bytes], block_bytes: int, free: int) -> None:
         needed = sum(-(-len(data) // block_bytes) for data in files.values()) + _SPARE_BLOCKS
         if needed > free:
             raise ForebayError(
@@ -155,8 +180,8 @@ class Installer:
                 "Nothing was replaced. Remove files of your own with 'mpremote rm', and flash again"
             )
 
-    def _verify(self, expected: Found) -> None:
-        found = self._repl.scan(*(path for path in expected if expected[path]))
+    def _verify(self, expected: Digests) -> None:
+        found = self._repl.scan(*expected)
         for path, digest in expected.items():
             if found.get(path) != digest:
                 raise BoardError(f"{path} on {self._repl.name} did not read back as it was written")
@@ -164,26 +189,22 @@ class Installer:
     def _switch(self, slot: str, config: bytes) -> None:
         """A capital letter has the loader put the settings in place, should the power fail here."""
         if self._found.get(CONFIG_PATH) != _digest(config):
-            self._set_mark(slot.upper())
+            self._put(SLOT_PATH, slot.upper().encode())
             self._repl.make_folder("/forebay")
             self._put(CONFIG_PATH, config)
-        self._set_mark(slot)
+        self._put(SLOT_PATH, slot.encode())
         for path, loader in _LOADERS.items():
             self._put(path, loader)
 
-    def _set_mark(self, mark: str) -> None:
-        self._put(SLOT_PATH, mark.encode(), "r+b" if self._mark else "wb")
-        self._mark = mark
-
-    def _put(self, path: str, data: bytes, mode: str = "wb") -> None:
+    def _put(self, path: str, data: bytes) -> None:
         if self._found.get(path) != _digest(data):
             self._changed = True
-            self._repl.write(path, data, mode)
+            self._repl.write(path, data)
             self._found[path] = _digest(data)
             self._verify({path: _digest(data)})
 
     def _tidy(self, slot: str) -> None:
-        """Remove the old slot, and the source that mip installed."""
-        found = self._repl.scan(*_ROOTS)
-        kept = {*_ROOTS, *_LOADERS, SLOT_PATH, *_under(found, *_folders(slot))}
-        self._repl.remove({path: found[path] for path in found.keys() - kept})
+        """Empty the old slot, and remove the source that mip installed."""
+        others = [*_ROOTS, *(folder for folder in _SLOTS if folder not in _folders(slot))]
+        stale = _files_in(self._repl.scan(*others), others)
+        self._repl.remove(path for path in stale if path not in (SLOT_PATH, *_LOADERS))

@@ -1,0 +1,168 @@
+"""Cut the power at every flash write of a re-flash, and count what the node then boots into.
+
+Every file differs between the old runtime and the new: the modules (source, then bytecode), the
+settings and the program. After each cut the node must run one or the other, whole, with its
+schedule and its log, and a further flash must succeed. Exits with 1 if not. Takes some minutes.
+"""
+
+import hashlib
+import sys
+import tempfile
+import threading
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from forebay.emulator.board import VirtualBoard
+from forebay.errors import ForebayError
+from forebay.forecast.harvest import Harvest
+from forebay.link import connect
+from forebay.link.flash_files import CONFIG_PATH, PACKAGES, SLOT_PATH, config_file, runtime_files
+from forebay.link.flash_repl import Repl
+from forebay.link.flash_slots import CONFIG_BYTES, Installer
+from forebay.link.node_log import LogRow, read_log
+from forebay.link.node_status import read_status, set_clock
+from forebay.link.ports import close_port, open_port
+from forebay.node.spec import Battery, Board, NodeSpec, Radio, Supercap
+from forebay.scheduling import make_schedule
+
+_START_S = 1_798_761_600
+_FLASH_BYTES = 1024 * 1024
+_NODE = NodeSpec(
+    supercap=Supercap(capacitance_f=6),
+    battery=Battery(capacity_j=1700),
+    radio=Radio(bandwidth_hz=125000, snr_per_w=300, max_w=0.06),
+)
+
+
+@dataclass(frozen=True)
+class Edition:
+    modules: dict[str, bytes]
+    config: bytes
+    program: bytes
+
+    @classmethod
+    def make(cls, name: str, mpy_version: int, step_s: int) -> "Edition":
+        node = replace(_NODE, board=Board(step_s=step_s))
+        program = f"import forebay_node\nprint('edition {name}')\nforebay_node.run()\n"
+        return cls(runtime_files(mpy_version), config_file(node), program.encode())
+
+    def install(self, port: str, progress: Callable[[float], object] = lambda _: None) -> None:
+        with _entered(port) as repl:
+            Installer(repl).install(self.modules, self.config, self.program, False, progress)
+            repl.restart()
+
+    def digests(self) -> list[str]:
+        """Of the slot's files, and of the settings in their place."""
+        files = [*self.modules.values(), self.program, *2 * [self.config.ljust(CONFIG_BYTES)]]
+        return sorted(hashlib.sha256(data).hexdigest() for data in files)
+
+
+@contextmanager
+def _entered(name: str) -> Iterator[Repl]:
+    port = open_port(name)
+    try:
+        repl = Repl(port, name)
+        repl.enter(30)
+        yield repl
+    finally:
+        close_port(port)
+
+
+def _stored(board: VirtualBoard) -> tuple[str | None, tuple[LogRow, ...]]:
+    with connect(board.port) as client:
+        return read_status(client).schedule_id, read_log(client).rows
+
+
+class Sweep:
+    """A node in service on this file system.
+
+    A re-flash makes `writes` writes, and after `last_file` of them begins its last file.
+    """
+
+    def __init__(self, filesystem: str, folder: Path) -> None:
+        self._filesystem = filesystem
+        self._before, self._after = folder / "before", folder / "after"
+        self._editions = {"old": Edition.make("old", 0, 600), "new": Edition.make("new", 6, 300)}
+        harvest = Harvest(np.linspace(_START_S, _START_S + 48 * 3600, 49), np.full(48, 30.0))
+        with self._board(None) as board:
+            self._editions["old"].install(board.port)
+            with connect(board.port) as client:
+                client.upload(make_schedule(_NODE, harvest).frame)
+                set_clock(client, _START_S)
+            board.skip(4 * 3600)
+            board.power_cycle()
+            self._stored = _stored(board)
+            assert all(self._stored), "the node needs a schedule and a log to lose"
+            board.save_flash(self._before)
+        with self._board(self._before) as board:
+            _stored(board)
+            start = board.flash_writes
+            counts: list[int] = []
+            self._editions["new"].install(board.port, lambda _: counts.append(board.flash_writes))
+            self.last_file, self.writes = counts[-2] - start, counts[-1] - start
+
+    def _board(self, image: Path | None) -> VirtualBoard:
+        return VirtualBoard(filesystem=self._filesystem, flash_bytes=_FLASH_BYTES, flash_from=image)
+
+    def cut(self, write: int, torn: bool) -> str:
+        """Returns "old" or "new", or else what went wrong."""
+        with self._board(self._before) as board:
+            _stored(board)
+            board.cut_power_at(write, torn=torn)
+            flashing = threading.Thread(target=self._reflash, args=(board.port,))
+            flashing.start()
+            board.wait_until(lambda: not board.powered)
+            board.save_flash(self._after)
+        flashing.join()  # its port has gone
+        with self._board(self._after) as board:
+            try:
+                booted = self._inspect(board)
+                self._editions["new"].install(board.port)
+                return booted if self._inspect(board) == "new" else "a further flash did harm"
+            except ForebayError as error:
+                return str(error)
+
+    def _reflash(self, port: str) -> None:
+        with suppress(ForebayError):
+            self._editions["new"].install(port)
+
+    def _inspect(self, board: VirtualBoard) -> str:
+        if _stored(board) != self._stored:
+            return "lost its schedule or its log"
+        name = board.output.rpartition(b"edition ")[2][:3].decode()
+        with _entered(board.port) as repl:
+            slot = repl.read(SLOT_PATH).decode()
+            found = repl.scan(CONFIG_PATH, *(f"/lib/{package}/{slot}" for package in PACKAGES))
+        digests = [digest for path, digest in found.items() if digest and not path.endswith(".cut")]
+        return name if sorted(digests) == self._editions[name].digests() else "a mixed runtime"
+
+
+def main() -> int:
+    print("| File system | Write at the cut | Cuts | Old runtime | New runtime | Failures |")
+    print("|---|---|--:|--:|--:|--:|")
+    failures = 0
+    for filesystem in ("littlefs", "fat"):
+        with tempfile.TemporaryDirectory() as folder:
+            sweep = Sweep(filesystem, Path(folder))
+            for torn in (False, True):
+                counts: Counter[str] = Counter()
+                for write in range(1, sweep.writes + 1):
+                    outcome = sweep.cut(write, torn)
+                    counts[outcome] += 1
+                    if outcome not in ("old", "new"):
+                        print(f"{filesystem}, write {write}: {outcome}", file=sys.stderr)
+                failed = sweep.writes - counts["old"] - counts["new"]
+                failures += failed
+                cells = [filesystem, "torn" if torn else "lost", sweep.writes]
+                cells += [counts["old"], counts["new"], failed]
+                print("|", " | ".join(map(str, cells)), "|", flush=True)
+    return 1 if failures else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
