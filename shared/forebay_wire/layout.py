@@ -3,10 +3,10 @@
 MAGIC = b"FBS"
 VERSION = 1
 
-HEADER_BYTES = 44
+HEADER_BYTES = 46
 ENTRY_BYTES = 12
-BLOCK_EPOCHS = 64
-MAX_BLOCK_BYTES = 512  # the decoder's whole buffer
+MARK_BYTES = 8
+MAX_BLOCK_BYTES = 512
 
 OPEN_LOOP = 1
 TYPICAL = 2
@@ -15,24 +15,40 @@ PACKETS = 4
 DAY_S = 86400
 YEAR_S = 31557600  # 365.25 days
 
-# A record's fields. The seven that change most come first, so its mask is mostly one byte.
-BATTERY = 0
+# An epoch's fields, in the order of its record's mask.
+BATTERY_CHANGE = 0
 POWER = 1
 CHARGE_SHARE = 2
 BATTERY_SHARE = 3
 SC = 4
-LOW = 5
-HIGH = 6
-GAIN = 7
-RESERVE = 8
-LEVEL = 9
-DURATION = 10
-FIELDS = 11
+LEVEL = 5
+DURATION = 6
+FIELDS = 7
 
 # The steps in which a full store is counted.
 BATTERY_STEPS = 1000
 SC_STEPS = 50
 
-# The largest value of each field. A change of MAX_VALUE still fits a four-byte varint.
+# The largest value of each field. A change of MAX_VALUE fits a four-byte varint.
 MAX_VALUE = 0x7FFFFFF
-LIMITS = (1000, MAX_VALUE, 250, 250, 50, MAX_VALUE, MAX_VALUE, MAX_VALUE, 1000, 255, MAX_VALUE)
+LIMITS = (1000, MAX_VALUE, 250, 250, 50, 255, MAX_VALUE)
+
+# A guide table has a row for each hour of the UTC day. These are the offsets within a row.
+LOW = 0
+HIGH = 7
+HARVEST = 14
+LOOKAHEAD = 15
+KNEE = 16
+RESERVE = 17
+ROW_BYTES = 18
+TABLE_BYTES = 432
+
+# The contents at which a row gives its powers, from the reserve (0, no power) to a full store.
+KNOTS = (0, 250, 800, 2000, 4500, 7200, 9000, 10000)
+LOOKAHEAD_ONE = 64
+FRACTION_ONE = 250
+
+
+def expand(code: int) -> int:
+    """A power byte of a guide row, in the schedule's units: 4 bits of exponent, 4 of mantissa."""
+    return code if code < 32 else (16 + (code & 15)) << ((code >> 4) - 1)

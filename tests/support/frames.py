@@ -2,11 +2,26 @@
 
 import numpy as np
 
-from forebay.frame import Schedule, encode
+from forebay.frame import Guide, Schedule, encode
 from forebay.node.identity import hardware_id
 from support import REFERENCE_NODE
 
 START_S = 1_798_761_600  # 2027-01-01T00:00Z
+
+
+def sample_guide(starts_s):
+    """From 2 mW just above a reserve of 10% to 12 mW when full, and a third more in the sun."""
+    rows = np.ones((len(starts_s), 24))
+    low_w = rows[..., None] * [0.002, 0.004, 0.005, 0.006, 0.007, 0.008, 0.012]
+    return Guide(
+        starts_s=np.asarray(starts_s, dtype=float),
+        low_w=low_w,
+        high_w=low_w * 4 / 3,
+        harvest_w=rows * 0.008,
+        lookahead=rows * 0,
+        knee=rows * 0.8,
+        reserve=rows * 0.1,
+    )
 
 
 def sample_schedule(
@@ -28,10 +43,7 @@ def sample_schedule(
         "level": np.full(epochs, -1),
         "sc": (sun > 0) * 1.0,
         "battery": np.round(0.5 - 0.1 * np.sin(hour * np.pi / 12), 3),
-        "low_w": np.full(epochs, 0.006),
-        "high_w": np.full(epochs, 0.010),
-        "gain_w": np.full(epochs, 0.008),
-        "reserve": np.full(epochs, 0.1),
+        "guide": sample_guide(start_s + np.arange(0, epochs * step_s, 21 * 86400)),
     }
     return Schedule(**(usual | fields))
 

@@ -1,6 +1,6 @@
 """Schedules and their bytes (.fbs files)."""
 
 from forebay.frame.codec import decode, encode, read_frame, schedule_id
-from forebay.frame.schedule import Schedule
+from forebay.frame.schedule import Guide, Schedule
 
-__all__ = ["Schedule", "decode", "encode", "read_frame", "schedule_id"]
+__all__ = ["Guide", "Schedule", "decode", "encode", "read_frame", "schedule_id"]

@@ -32,10 +32,12 @@ HEADER = Struct(
     "unit_nw" / Int32ul,
     "floor_nw" / Int32ul,
     "blocks" / Int16ul,
-    "flags" / Int16ul,
+    "tables" / Int16ul,
+    "flags" / Int8ul,
+    "thrifty_level" / Int8ul,
 )
 
-# The index is a MARK for each block's start and one for the end, with each block's CRC between.
+# An index is a MARK for each block's start and one for the end, with each block's CRC between.
 MARK = Struct("time_s" / Int32ul, "offset" / Int32ul)
 CRC = Int32ul
 
@@ -44,4 +46,21 @@ RECORD = Struct(
     "changes" / Array(lambda this: this.mask.bit_count(), ZigZag),
 )
 
-BLOCK = Struct("first_epoch" / VarInt, "records" / GreedyRange(RECORD), Terminated)
+BLOCK = Struct(
+    "first_epoch" / VarInt,
+    "battery" / VarInt,
+    "sc" / VarInt,
+    "records" / GreedyRange(RECORD),
+    Terminated,
+)
+
+GUIDE_ROW = Struct(
+    "low_w" / Int8ul[len(layout.KNOTS) - 1],
+    "high_w" / Int8ul[len(layout.KNOTS) - 1],
+    "harvest_w" / Int8ul,
+    "lookahead" / Int8ul,
+    "knee" / Int8ul,
+    "reserve" / Int8ul,
+)
+
+TABLE = GUIDE_ROW[24]
