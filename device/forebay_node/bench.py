@@ -5,6 +5,7 @@ The board's own schedule and log are set aside, and come back when the host fini
 
 import os
 import struct
+import sys
 
 from micropython import const
 
@@ -33,7 +34,7 @@ def attach(node: "Any", payload: bytes) -> bytes:
     _Bench(node, folder, patience_s)
     if fresh:
         node.log.clear()
-    return b""
+    return bytes(sys.implementation.version[:3]) + sys.implementation.name.encode()
 
 
 def _empty(folder: str) -> None:

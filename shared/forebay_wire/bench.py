@@ -1,6 +1,7 @@
 """Payloads of the bench's three commands. docs/bench.md describes the exchange."""
 
 # BENCH_START: 1 to clear the last run's schedule and log; seconds to wait for a silent host.
+# The reply is three bytes of the interpreter's version, and its name.
 START = "<BH"
 
 # BENCH_STEP: a CLOCK_* code, node time, both stores in mV, the harvest in nW (-1: no sensor).

@@ -37,6 +37,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--scenario", metavar="TOML", help="faults to inject")
     parser.add_argument("--open-loop", action="store_true", help="keep to the planned splits")
     parser.add_argument("--main", metavar="PY", help="your own program, for the virtual board")
+    parser.add_argument(
+        "--module",
+        action="append",
+        default=[],
+        metavar="PATH",
+        help="a .py file or a package that --main imports; can be repeated",
+    )
     parser.add_argument("--micropython", metavar="PATH", help="your own unix-port MicroPython")
     pace = parser.add_mutually_exclusive_group()
     pace.add_argument(
@@ -73,7 +80,7 @@ def run(args: argparse.Namespace) -> int:
 
     if args.actual is None and args.site is None:
         raise InputError("give the harvest with --actual FILE; the plan's own forecast will do")
-    inputs = [args.schedule, args.node, args.actual, args.scenario, args.main]
+    inputs = [args.schedule, args.node, args.actual, args.scenario, args.main, *args.module]
     check_outputs([args.trace, args.plot, args.log], inputs)
     if args.plot:
         from forebay.cli.figure import plot_format
@@ -92,6 +99,7 @@ def run(args: argparse.Namespace) -> int:
             wait_s=args.wait,
             micropython=args.micropython,
             main=args.main,
+            modules=args.module,
             open_loop=args.open_loop,
             faults=faults,
             speed=args.speed,

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from forebay.cli import output
 from forebay.cli.forecast_options import add_forecast_options, read_options
 from forebay.files import check_outputs
-from forebay.units import iso, si, span
+from forebay.units import si
 
 if TYPE_CHECKING:
     from forebay.emulator.comparison import Entry
@@ -81,8 +81,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _describe(entries: Sequence["Entry"]) -> str:
-    def time(duration_s: float) -> str:
-        return span(duration_s) if duration_s else "none"
+    from forebay.emulator.summary import describe_span, span_or_none
 
     rows = [("policy", "share of optimum", "blackout", "longest silence", "spill")]
     for entry in entries:
@@ -91,18 +90,17 @@ def _describe(entries: Sequence["Entry"]) -> str:
             (
                 entry.policy,
                 f"{result.fraction_of_optimum:.2%}",
-                time(result.blackout_s),
-                time(result.longest_silence_s),
+                span_or_none(result.blackout_s),
+                span_or_none(result.longest_silence_s),
                 si(result.ledger.spill_j, "J") if result.ledger.spill_j else "none",
             )
         )
     ours = entries[0].result
-    start_s, end_s = ours.trace.edges_s[[0, -1]]
+    unavoidable_s = min(entry.result.unavoidable_blackout_s for entry in entries)
     return (
-        f"{span(end_s - start_s)} from {iso(start_s, ours.utc_offset_s)}, "
-        f"with {si(ours.ledger.harvest_j, 'J')} of harvest\n\n"
+        f"{describe_span(ours)}, with {si(ours.ledger.harvest_j, 'J')} of harvest\n\n"
         f"{output.table(rows, '<>>>>')}\n\n"
-        f"Blackout that perfect knowledge could not avoid: {time(ours.unavoidable_blackout_s)}.\n"
+        f"Blackout that perfect knowledge could not avoid: {span_or_none(unavoidable_s)}.\n"
         f"forebay's device code ran on {ours.interpreter}.\n"
         "The other policies were tuned on the forecast; --json gives their settings."
     )

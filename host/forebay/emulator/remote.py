@@ -40,7 +40,7 @@ class RemoteNode:
         speed: float | None = None,
         on_text: Callable[[str], object] | None = None,
     ) -> None:
-        self.output = ""
+        self.output = self.interpreter = ""
         self._connect, self._speed, self._on_text = connect, speed, on_text
         self._clock_ahead_s: float | None = None  # of the board's own clock, if it had the time
         self._clock_lost: bool | None = None  # what the node was last told
@@ -84,7 +84,9 @@ class RemoteNode:
         if status.time_s is not None:
             self._clock_ahead_s = status.time_s + 0.5 - time.time()
         self._started = True
-        self._attach(fresh=True)
+        reply = self._attach(fresh=True)
+        name = "MicroPython" if reply[3:] == b"micropython" else "CPython"
+        self.interpreter = f"{name} {'.'.join(map(str, reply[:3]))} on {self.client.name}"
         self.client.upload(frame)
 
     def step(self, reading: Reading) -> Action:
@@ -144,14 +146,16 @@ class RemoteNode:
             self.client.close()
             self._open()
 
-    def _attach(self, fresh: bool) -> None:
+    def _attach(self, fresh: bool) -> bytes:
         if self._clock_ahead_s is not None and not fresh:
             # A reset can cost a board its own clock, and the host may not be there at the end.
             status = read_status(self.client)
             if status.time_s is None and not status.on_bench:
                 set_clock(self.client, time.time() + self._clock_ahead_s)
-        self.client.request(commands.BENCH_START, struct.pack(bench.START, fresh, PATIENCE_S))
         self._clock_lost = None
+        return self.client.request(
+            commands.BENCH_START, struct.pack(bench.START, fresh, PATIENCE_S)
+        )
 
     def _finish(self) -> None:
         try:

@@ -17,6 +17,8 @@ from forebay.node.spec import NodeSpec
 if TYPE_CHECKING:
     from forebay.link.node_log import NodeLog
 
+_NOTHING_PER_S = 1e-8  # an optimum below this is the solver's rounding
+
 
 @dataclass(frozen=True, eq=False)
 class BenchResult:
@@ -39,7 +41,12 @@ class BenchResult:
     @property
     def fraction_of_optimum(self) -> float:
         """1 if there was nothing to be had."""
-        return self.objective / self.optimum if self.optimum > 1e-12 else 1.0
+        something = self.optimum > _NOTHING_PER_S * self.duration_s
+        return self.objective / self.optimum if something else 1.0
+
+    @property
+    def duration_s(self) -> float:
+        return float(self.trace.edges_s[-1] - self.trace.edges_s[0])
 
     @property
     def blackout_s(self) -> float:
@@ -52,12 +59,18 @@ class BenchResult:
     def figures(self) -> dict[str, Any]:
         """The result without its arrays, as `--json` prints it."""
         names = (
-            *("interpreter", "objective", "planned", "optimum", "fraction_of_optimum"),
+            *(
+                "interpreter",
+                "duration_s",
+                "objective",
+                "planned",
+                "optimum",
+                "fraction_of_optimum",
+            ),
             *("blackout_s", "unavoidable_blackout_s", "longest_silence_s", "resets"),
         )
         return {
             **{name: getattr(self, name) for name in names},
-            "duration_s": float(self.trace.edges_s[-1] - self.trace.edges_s[0]),
             "ledger": {**asdict(self.ledger), "imbalance": self.ledger.imbalance},
         }
 
@@ -73,9 +86,9 @@ def judge(
         node=rig.node,
         schedule=schedule,
         objective=score_trace(rig.node, trace, offset_s),
-        optimum=float(best.objective),
+        optimum=float(best.upper_bound),  # should the planner fall short, the node is not flattered
         planned=None if schedule is None else _planned(rig, schedule),
-        unavoidable_blackout_s=float(best.dark_time.sum()),
+        unavoidable_blackout_s=min(float(best.dark_time.sum()), trace.blackout_s),
         resets=outcome.resets,
         ledger=outcome.ledger,
         trace=trace,

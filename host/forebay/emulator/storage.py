@@ -177,38 +177,25 @@ class Storage:
         else:
             least_w = -sc_v * sc_v / (4 * self._sc.esr_ohm) if self._sc.esr_ohm else -inf
 
+        # First the supercapacitor's cut-offs, as if the battery had none.
+        terminal_w = surplus_w - wish_charge_w + wish_draw_w
         charge_w, draw_w = wish_charge_w, wish_draw_w
-        terminal_w = surplus_w - charge_w + draw_w
         if terminal_w < least_w:
             draw_w += least_w - terminal_w
         elif terminal_w > most_w:
             charge_w = min(charge_w + terminal_w - most_w, limit_w)
 
         net_w = efficiency * charge_w - draw_w - leak_w
-        battery_held, battery_full = True, self.battery_j >= battery.capacity_j
-        if battery_full and efficiency * wish_charge_w > wish_draw_w + leak_w:
-            # The harvest that a full battery turns away may be all that the supercapacitor lacks.
-            spare_w = surplus_w - (wish_draw_w + leak_w) / efficiency + wish_draw_w - least_w
-            net_w = max(net_w, spare_w)
+        held = None
         if net_w < 0 and self.battery_j <= 0:
-            charge_w, draw_w = wish_charge_w, max(efficiency * wish_charge_w - leak_w, 0.0)
-            terminal_w = surplus_w - charge_w + draw_w
-            if terminal_w < least_w - _ROUNDING * load_w:
+            held = self._held_empty(wish_charge_w, surplus_w - most_w, leak_w)
+            if surplus_w - held[0] + held[1] < least_w - _ROUNDING * load_w:
                 return None
-            if terminal_w > most_w:  # what the supercapacitor turns away cycles through
-                charge_w = min(charge_w + terminal_w - most_w, limit_w)
-                if efficiency * charge_w > leak_w and efficiency < 1:
-                    cycled_w = (surplus_w - most_w - leak_w) / (1 - efficiency)
-                    charge_w = min(max(cycled_w, charge_w), limit_w)
-                draw_w = max(efficiency * charge_w - leak_w, 0.0)
-        elif net_w > 0 and battery_full:
-            charge_w, draw_w = (wish_draw_w + leak_w) / efficiency, wish_draw_w
+        elif self.battery_j >= battery.capacity_j and efficiency * charge_w > wish_draw_w + leak_w:
+            held = self._held_full(wish_draw_w, surplus_w - least_w, leak_w, net_w)
+        if held:
+            charge_w, draw_w = held
             terminal_w = surplus_w - charge_w + draw_w
-            if terminal_w < least_w and efficiency < 1:  # and so does what it cannot supply
-                charge_w = (surplus_w - least_w - leak_w) / (1 - efficiency)
-                draw_w = efficiency * charge_w - leak_w
-        else:
-            battery_held = False
 
         margin_w = _ROUNDING * (harvest_w + load_w)
         spill_w = surplus_w - charge_w + draw_w - most_w
@@ -217,4 +204,36 @@ class Storage:
         sc_held = (sc_empty and terminal_w <= sc_leak_w + margin_w) or (
             terminal_w >= most_w - margin_w
         )
-        return charge_w, draw_w, spill_w, sc_held, battery_held
+        return charge_w, draw_w, spill_w, sc_held, held is not None
+
+    def _held_empty(self, charge_w: float, excess_w: float, leak_w: float) -> tuple[float, float]:
+        """Charge and draw of a battery that gives only what it gets.
+
+        `excess_w` is the harvest that neither the load nor the supercapacitor can take.
+        """
+        efficiency, limit_w = self._battery.efficiency, self._charge_limit_w
+        if excess_w > leak_w / (efficiency or 1.0) and 0 < efficiency < 1:
+            # It cycles through the battery, until the loss has eaten it.
+            excess_w = (excess_w - leak_w) / (1 - efficiency)
+        charge_w = min(max(charge_w, excess_w), limit_w)
+        return charge_w, max(efficiency * charge_w - leak_w, 0.0)
+
+    def _held_full(
+        self, draw_w: float, spare_w: float, leak_w: float, net_w: float
+    ) -> tuple[float, float] | None:
+        """Charge and draw of a battery that takes only what it gives. None if it starts to drain.
+
+        `spare_w` is what harvest and supercapacitor can supply beyond the load, and `net_w` the
+        battery's gain if it turned nothing away.
+        """
+        efficiency = self._battery.efficiency
+        charge_w = (draw_w + leak_w) / efficiency
+        if charge_w - draw_w <= spare_w:
+            return charge_w, draw_w
+        if net_w <= 0:
+            return None
+        if efficiency == 1:  # only rounding leads here
+            return charge_w, draw_w
+        # The load that the supercapacitor cannot meet cycles through the battery.
+        charge_w = (spare_w - leak_w) / (1 - efficiency)
+        return charge_w, efficiency * charge_w - leak_w

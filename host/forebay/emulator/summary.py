@@ -9,12 +9,16 @@ from forebay.units import DAY_S, iso, si, span
 
 def describe(result: BenchResult) -> str:
     """What was planned against what was delivered, and where every joule went."""
-    start_s, end_s = result.trace.edges_s[[0, -1]]
-    heading = (
-        f"{span(end_s - start_s)} from {iso(start_s, result.utc_offset_s)}, "
-        f"run on {result.interpreter}"
-    )
+    heading = f"{describe_span(result)}, run on {result.interpreter}"
     return "\n\n".join([heading, describe_delivery(result), describe_ledger(result)])
+
+
+def describe_span(result: BenchResult) -> str:
+    return f"{span(result.duration_s)} from {iso(result.trace.edges_s[0], result.utc_offset_s)}"
+
+
+def span_or_none(duration_s: float) -> str:
+    return span(duration_s) if duration_s else "none"
 
 
 def describe_delivery(result: BenchResult) -> str:
@@ -27,8 +31,8 @@ def describe_delivery(result: BenchResult) -> str:
     rows += [
         ("delivered", _worth(result, result.objective), ", ".join(shares)),
         ("optimum", _worth(result, result.optimum), "with perfect knowledge, ending as this run"),
-        ("blackout", _time(result.blackout_s), _blackout_note(result)),
-        ("longest silence", _time(result.longest_silence_s), ""),
+        ("blackout", span_or_none(result.blackout_s), _blackout_note(result)),
+        ("longest silence", span_or_none(result.longest_silence_s), ""),
     ]
     if result.resets:
         rows.append(("resets", f"{result.resets:,}", ""))
@@ -58,23 +62,19 @@ def describe_ledger(result: BenchResult) -> str:
 
 def _worth(result: BenchResult, objective: float) -> str:
     """Bits for a radio. For a sensing task, the steady rate that is worth as much."""
-    node, edges_s = result.node, result.trace.edges_s
+    node = result.node
     if node.radio:
         return si(objective * 2 * node.radio.bandwidth_hz / math.log(2), "bit")
     assert node.sensing
     weights = node.sensing.weight_by_hour or (1.0,)
-    weighted_s = float(edges_s[-1] - edges_s[0]) * sum(weights) / len(weights)
+    weighted_s = result.duration_s * sum(weights) / len(weights)
     speed_up = math.exp(min(2 * objective / (weighted_s or 1.0), 50))
     return f"{speed_up * DAY_S / node.sensing.max_interval_s:,.1f} reports a day"
-
-
-def _time(duration_s: float) -> str:
-    return span(duration_s) if duration_s else "none"
 
 
 def _blackout_note(result: BenchResult) -> str:
     if not result.blackout_s:
         return ""
     first_s = result.trace.spans(result.trace.dark)[0, 0]
-    unavoidable = _time(result.unavoidable_blackout_s)
+    unavoidable = span_or_none(result.unavoidable_blackout_s)
     return f"first at {iso(round(first_s), result.utc_offset_s)}; unavoidable: {unavoidable}"

@@ -17,7 +17,7 @@ _COARSE_STEPS = 9000
 # The share of the optimum that a policy gives up for a larger reserve than the forecast needs.
 _MARGIN_COST = 5e-4
 _MARGIN_RUNGS = 3
-_FINAL_CONTENTS = (0.0, 0.25, 0.5, 0.75, 1.0)
+_FINAL_CONTENTS = (0.0, 0.25, 0.5, 0.75, 0.95)
 
 _Rungs = tuple[int, ...]
 _Merit = Callable[[_Rungs], tuple[float, float]]
@@ -36,7 +36,7 @@ class Tuner:
         sc_j, battery_j = rig.node.supercap.capacity_j, rig.node.battery.capacity_j
         self._finals_j = [part * (sc_j + battery_j) for part in _FINAL_CONTENTS]
         self._optima = [
-            perfect_plan(rig, part * sc_j, part * battery_j).objective for part in _FINAL_CONTENTS
+            perfect_plan(rig, part * sc_j, part * battery_j).upper_bound for part in _FINAL_CONTENTS
         ]
 
     def tune(self, kind: type[Baseline]) -> dict[str, float]:

@@ -55,6 +55,7 @@ def test_failed_checks_exit_with_3_after_the_result(capsys):
         ("--actual sunny.csv --plot run.bmp", ".png"),
         ("--actual sunny.csv --scenario node.toml", "unknown key"),
         ("--actual sunny.csv --main absent.py", "absent.py"),
+        ("--actual sunny.csv --module node.toml", "a .py or .mpy file"),
         ("--actual sunny.csv --micropython absent", "does not exist"),
         ("--actual sunny.csv --port loop:// --main main.py", "forebay flash --main"),
     ],

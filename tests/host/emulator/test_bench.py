@@ -85,8 +85,8 @@ def test_every_kind_of_node_delivers_and_the_run_in_process_is_the_run_on_the_bo
 
 def test_the_two_runs_agree_through_brown_outs_and_faults(frame):
     applied = (
-        faults.AgedBattery(capacity=0.5),
-        faults.CoveredPanel(start_h=30, duration_h=5),
+        faults.AgedBattery(capacity=0.3),
+        faults.CoveredPanel(start_h=20, duration_h=19),
         faults.Reset(start_h=10.3),
         faults.LostClock(start_h=12, duration_h=2.4),
         faults.StuckSensor(sensor="supercap", start_h=16, duration_h=2),
@@ -128,6 +128,18 @@ def test_the_users_program_spends_the_plan_and_starts_again_at_a_reset(frame, tm
     assert result.output.count("booted") == 2
     assert result.ledger.sent_j / 3 == approx(round(result.ledger.sent_j / 3), abs=0.7)
     assert result.fraction_of_optimum > 0.9
+
+
+def test_the_program_can_import_the_users_modules(frame, tmp_path):
+    (tmp_path / "radio's").mkdir()
+    (tmp_path / "radio").mkdir()
+    (tmp_path / "radio/__init__.py").write_text("from pins import BUSY")
+    (tmp_path / "pins.py").write_text("BUSY = 17")
+    (tmp_path / "radio's/it's.py").write_text("")
+    main = program(tmp_path, "import radio; print('pin', radio.BUSY)" + PROGRAM.format(extra=""))
+    modules = [tmp_path / name for name in ("radio", "pins.py", "radio's")]
+    result = run_bench(frame, REFERENCE_NODE, sunny_days(0.1), main=main, modules=modules)
+    assert "pin 17" in result.output
 
 
 @pytest.mark.parametrize(
@@ -200,6 +212,7 @@ class TestABoardInUse:
         boots, applied = board.boots, [faults.Reset(start_h=1), faults.LostClock(start_h=40)]
         result = run_bench(frame, REFERENCE_NODE, DAYS, port=board.port, faults=applied)
         assert board.boots == boots + 2
+        assert result.interpreter.split()[0] == board.interpreter.split()[0]
         quick = run_in_process(frame, REFERENCE_NODE, DAYS, faults=applied)
         assert result.objective == quick.objective
         self.assert_as_found(board)

@@ -166,3 +166,11 @@ def test_the_run_is_the_time_that_harvest_and_schedule_share():
         build_rig(NODE, hours(1), (), sample_schedule(9, start_s=START_S + 3600))
     with pytest.warns(ForebayWarning, match="after the run's end"):
         build_rig(NODE, hours(1), [faults.Reset(start_h=2)])
+
+
+def test_the_optimum_does_not_depend_on_how_long_the_files_rows_are():
+    node = replace(NODE, supercap=replace(NODE.supercap, leak_per_day=0.9, capacitance_f=200))
+    rows = hours(*[0.004] * 24)
+    one_row = Harvest(rows.edges_s[[0, -1]], rows.energy_j.sum(keepdims=True))
+    fine, coarse = (run(harvest, Steady(0.002), node=node)[1] for harvest in (rows, one_row))
+    assert coarse.optimum == approx(fine.optimum)
