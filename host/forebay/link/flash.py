@@ -13,7 +13,7 @@ from forebay.files import StrPath
 from forebay.link.client import DEFAULT_WAIT_S, Client
 from forebay.link.errors import LinkError, MissingPortError, NoAnswerError
 from forebay.link.flash_files import config_file, read_program, runtime_files
-from forebay.link.flash_repl import PROMPT, BoardLostError, Identity, Repl
+from forebay.link.flash_repl import GET_MICROPYTHON, PROMPT, BoardLostError, Identity, Repl
 from forebay.link.flash_slots import Installer, Outcome
 from forebay.link.node_status import set_clock
 from forebay.link.ports import DEFAULT_BAUD, choose_port, close_port, open_port
@@ -96,8 +96,8 @@ def _identify(repl: Repl) -> Identity:
     identity = repl.identify()
     if identity.implementation not in _INTERPRETERS:
         raise ForebayError(
-            f"the board on {repl.name} runs {identity.implementation!r}, not MicroPython; "
-            "get that from https://micropython.org/download/"
+            f"the board on {repl.name} runs {identity.implementation!r}, not MicroPython. "
+            + GET_MICROPYTHON
         )
     if not repl.space()[1]:
         raise ForebayError(
@@ -129,9 +129,9 @@ class _Board:
             try:
                 name = choose_port(self._name)
                 port = open_port(name, self._baud)
-            except MissingPortError:
-                if time.monotonic() >= until:
-                    raise
+            except MissingPortError as error:
+                if time.monotonic() >= until:  # a Pico without MicroPython has no port
+                    raise MissingPortError(f"{error}. {GET_MICROPYTHON}") from error
                 time.sleep(0.1)
             else:
                 self._name = name

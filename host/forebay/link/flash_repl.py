@@ -18,6 +18,11 @@ from forebay.link.errors import LinkError, NoAnswerError
 from forebay.link.ports import READ_TIMEOUT_S
 
 PROMPT = "\r\n>>> "
+GET_MICROPYTHON = (
+    "A new board needs MicroPython first, from https://micropython.org/download/: for a Pico, hold "
+    "BOOTSEL while you plug it in and copy the .uf2 file to its drive; for an ESP32, write the "
+    ".bin file with esptool, as the board's page there says"
+)
 
 _BANNER = b"raw REPL; CTRL-B to exit\r\n>"
 _KNOCK_S = 0.08  # a sleeping node listens for 0.2 s at a time
@@ -261,9 +266,4 @@ def _explain_silence(name: str, heard: bytes, waited_s: float) -> str:
         if heard
         else "If the node is asleep, reset it while this command waits, or give a longer --wait"
     )
-    return (
-        f"no MicroPython prompt on {name} in {waited_s:.0f} s. {cause}. A new board needs "
-        "MicroPython first, from https://micropython.org/download/: for a Pico, hold BOOTSEL "
-        "while you plug it in and copy the .uf2 file to its drive; for an ESP32, write the .bin "
-        "file with esptool, as the board's page there says"
-    )
+    return f"no MicroPython prompt on {name} in {waited_s:.0f} s. {cause}. {GET_MICROPYTHON}"

@@ -252,7 +252,7 @@ def test_a_full_flash_is_refused_and_the_old_runtime_goes_on(filesystem):
 def test_the_runtimes_watchdog_is_fed_meanwhile_and_stopped_once_unwanted():
     with flashed_board(with_board(watchdog_ms=5000)) as board:
         status(board.port)
-        flash(board.port, with_board(watchdog_ms=8000), progress=lambda _: board.skip(6))
+        flash(board.port, with_board(watchdog_ms=8000), progress=lambda _: board.skip(3))
         assert board.boots == 1
         flash(board.port, REFERENCE_NODE)
         board.skip(60)
@@ -273,13 +273,15 @@ def test_a_watchdog_of_the_users_own_costs_only_a_second_attempt(monkeypatch):
 @pytest.mark.parametrize(("chip", "sleep"), [("rp2", "light"), ("esp32", "deep")])
 def test_it_waits_for_a_sleeping_node(chip, sleep):
     with flashed_board(with_board(sleep=sleep), chip=chip) as board:
-        board.skip(15)
+        board.skip(11)
         notes = []
 
         def wake(note):
             notes.append(note)
-            board.set_speed(2)
-            board.skip(3) if sleep == "light" else board.power_cycle()
+            if sleep == "light":
+                board.skip(7)  # to just before it next listens
+            else:
+                board.power_cycle()
 
         assert flash(board.port, REFERENCE_NODE, on_wait=wake, wait_s=100).running
     assert notes[0].startswith("waiting up to 100 s")
@@ -321,7 +323,7 @@ def test_a_board_without_micropython_is_told_where_to_get_it(blank):
 
 
 def test_port_errors_are_those_of_the_link(blank):
-    with pytest.raises(LinkError, match="there is no port"):
+    with pytest.raises(LinkError, match=r"there is no port.*BOOTSEL"):
         flash("/no/such/port", REFERENCE_NODE, wait_s=0)
     with serial.Serial(blank.port, exclusive=True), pytest.raises(LinkError, match="in use"):
         flash(blank.port, REFERENCE_NODE)

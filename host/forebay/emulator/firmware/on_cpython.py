@@ -16,7 +16,7 @@ from types import ModuleType, SimpleNamespace
 
 from . import core, modules
 from .channel import encode_event
-from .streams import console_print, stdio
+from .streams import console_input, console_print, stdio
 
 NAME = "CPython %d.%d.%d" % sys.version_info[:3]
 
@@ -156,6 +156,7 @@ class System:
         }
         self._builtins = vars(builtins) | {
             "open": self.open,
+            "input": console_input,
             "print": console_print,
             "execfile": self._execfile,
             "__import__": self._import,

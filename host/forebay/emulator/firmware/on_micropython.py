@@ -10,7 +10,7 @@ import micropython
 
 from . import core, modules
 from .flash import Flash
-from .streams import console_print, stdio
+from .streams import console_input, console_print, stdio
 
 _FIRMWARE_FOLDER = __file__.rpartition("/")[0]
 _RP2_UART_FIFO_BYTES = 32
@@ -79,6 +79,7 @@ class System:
             stderr=stdio,
             print_exception=print_exception,
         )
+        builtins.input = console_input
         builtins.print = console_print
         builtins.__repl_print__ = _print_result
         self._modules = dict(sys.modules)

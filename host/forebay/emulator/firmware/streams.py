@@ -94,6 +94,13 @@ def console_print(
     (file or stdio).write(sep.join([str(value) for value in values]) + end)
 
 
+def console_input(prompt: str = "") -> str:
+    stdio.write(prompt)
+    line = stdio.readline()
+    stdio.write(line)
+    return line[:-1]
+
+
 class UART(Stream):
     """Whatever its number and pins, it is the board's second port."""
 

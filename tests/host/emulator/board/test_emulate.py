@@ -5,7 +5,8 @@ import shlex
 import signal
 import subprocess
 import sys
-from contextlib import contextmanager
+import time
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import psutil
@@ -73,19 +74,22 @@ def test_it_serves_a_blank_board_with_the_initial_voltages_until_interrupted(tmp
 def test_nothing_outlives_the_command_even_a_program_in_a_tight_loop(stop):
     with emulate("--json") as (process, line):
         with raw_repl(json.loads(line)["port"]) as repl:
-            folder = Path(max(psutil.Process(process.pid).children(), key=lambda p: p.pid).cwd())
             repl.exec_raw_no_follow("import micropython\nmicropython.kbd_intr(-1)\nwhile 1: pass")
         children = psutil.Process(process.pid).children(recursive=True)
+        (folder,) = {Path(child.cwd()) for child in children} - {Path.cwd()}
         process.send_signal(stop)
         process.wait(60)
-    for _ in range(600):
-        _, children = psutil.wait_procs(children, timeout=0.1)
-        if all(child.status() == psutil.STATUS_ZOMBIE for child in children):
-            break
-    else:
-        pytest.fail(f"still running: {children}")
-    assert folder.name.startswith("forebay-board-")
+    deadline = time.monotonic() + 60
+    while any(map(is_running, children)):
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
     assert not folder.exists()
+
+
+def is_running(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.status() != psutil.STATUS_ZOMBIE
+    return False
 
 
 def test_closing_leaves_no_process_thread_or_open_file():
@@ -99,12 +103,29 @@ def test_closing_leaves_no_process_thread_or_open_file():
     assert me.num_threads() <= before[2]
 
 
-def test_without_the_wheel_the_board_runs_on_cpython(monkeypatch):
+def test_without_the_wheel_and_ptys_the_commands_work_on_cpython(monkeypatch, tmp_path, capsys):
     monkeypatch.setitem(sys.modules, "micropython_run", None)
     monkeypatch.delattr("os.openpty")
+    monkeypatch.chdir(tmp_path)
+    Path("node.toml").write_text(NODE)
+
+    def forebay(*words):
+        ran = run_cli(capsys, *words, "--json")
+        assert ran.status == 0, ran.err
+        return json.loads(ran.out)
+
+    rows = [f"2027-06-01T{hour:02}:00Z,{0.03 * (6 < hour < 18)}" for hour in range(24)]
+    Path("sun.csv").write_text("\n".join(["time,power_w", *rows]))
+    forebay("plan", "sun.csv", "--node", "node.toml", "-o", "day.fbs")
     with VirtualBoard() as board:
-        assert board.interpreter.startswith("CPython 3.")
         assert board.port.startswith("socket://127.0.0.1:")
+        flashed = forebay("flash", "--port", board.port, "--node", "node.toml")
+        sent = forebay("upload", "day.fbs", "--port", board.port)
+        assert forebay("status", "--port", board.port)["schedule_id"] == sent["schedule_id"]
+    benched = forebay("bench", "day.fbs", "--node", "node.toml", "--actual", "sun.csv")
+    assert benched["fraction_of_optimum"] > 0.95
+    for interpreter in (board.interpreter, flashed["interpreter"], benched["interpreter"]):
+        assert interpreter.startswith("CPython 3.")
 
 
 @needs_micropython

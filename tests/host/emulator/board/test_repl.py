@@ -78,6 +78,7 @@ def test_the_prompt_evaluates_edits_and_takes_blocks_and_pastes(board):
     type_in(board, b"6 * 8\x087\r", b"\r\n42\r\n>>> ")
     type_in(board, b"for i in (1, 2):\r print(-i)\r\r", b"-1\r\n-2\r\n>>> ")
     type_in(board, b"\x05x = 5\rprint(x * x)\x04", b"25\r\n>>> ")
+    type_in(board, b"input('?') * 2\rab\r", b"?ab\r\n'abab'\r\n>>> ")
     type_in(board, b"print('never')\x03", b"')\r\n>>> ")
 
 
