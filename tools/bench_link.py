@@ -110,10 +110,10 @@ def main() -> None:
         power_cuts(kind, "write stops part-way", ["torn", "torn"])
         power_cuts(kind, "rest of the block erased or garbled", ["erased", "garbled"])
 
-    table("File system", "Bits flipped, of a month's schedule", "Fell back", "Executed")
-    months = [sample_frame(720, seed=seed) for seed in range(2)]
+    table("File system", "Bits flipped, of a week's schedule", "Fell back", "Executed")
+    weeks = [sample_frame(168, seed=seed) for seed in range(2)]
     for kind in ("littlefs", "fat512"):
-        counts = run_sweep(f"result = bit_flips({kind!r}, *frames)", months)
+        counts = run_sweep(f"result = bit_flips({kind!r}, *frames)", weeks)
         row(FILE_SYSTEMS[kind], counts["flips"], counts["fell_back"], counts["executed"])
 
     table("Fuzzing rounds", "Bytes", "Replies", "Switch-overs", "Faults")

@@ -27,10 +27,11 @@ class Server:
     def __init__(self, port: "Any", store: "Any", tick: "Callable[[], object]") -> None:
         self.handlers: dict[int, Callable[[bytes], bytes | None]] = {
             commands.HELLO: lambda _: bytes((commands.VERSION,)),
-            commands.UPLOAD_BEGIN: store.begin,
-            commands.UPLOAD_DATA: store.append,
-            commands.UPLOAD_COMMIT: lambda _: store.commit(tick),
+            commands.UPLOAD_BEGIN: lambda payload: self.store.begin(payload),
+            commands.UPLOAD_DATA: lambda payload: self.store.append(payload),
+            commands.UPLOAD_COMMIT: lambda _: self.store.commit(tick),
         }
+        self.store = store  # where uploads go
         self._port = port
         self._tick = tick
         self._symbols = memoryview(bytearray(packet.MAX_WIRE_BYTES))

@@ -4,6 +4,7 @@ The tests use short schedules, and tools/bench_link.py long ones. Each sweep ret
 """
 
 import gc
+import io
 import os
 import random
 import struct
@@ -11,6 +12,7 @@ import struct
 import vfs
 from link_wire import Wire, announcement, encoded, ids, upload_requests
 
+from forebay_node.schedule import Schedule
 from forebay_node.store import Store
 from forebay_wire import commands, packet
 
@@ -185,8 +187,7 @@ def bit_flips(kind, old, new):
     upload(store, old)
     upload(store, new)
     slot = ROOT + "/%d." % store._kept[0]  # noqa: UP031
-    running = store.schedule
-    truth = _rows(running)
+    truth = _rows(new, new)
     counts = {"flips": 0, "fell_back": 0, "executed": 0}
     for path in (slot + "fbs", slot + "tag"):
         good = read(path)
@@ -199,22 +200,23 @@ def bit_flips(kind, old, new):
             counts["flips"] += 1
             counts["fell_back" if active(boot(new)) == old else "executed"] += 1
             if path.endswith("fbs"):
-                # The node checked the file at boot, and reads the flipped bit only now.
-                with open(path, "rb") as running._file:
-                    rows = _rows(running)
+                rows = _rows(new, bad)
                 counts["executed"] += rows != truth[: len(rows)]
         write(path, good)
     return counts
 
 
-def _rows(schedule):
-    """Every epoch's fields, up to where the decoder refuses."""
+def _rows(at_boot, later):
+    """Every epoch's fields, up to where the decoder refuses, of a file that changes while open."""
+    file = io.BytesIO(at_boot)
+    schedule = Schedule(file)
+    file.seek(0)
+    file.write(later)
     rows = []
     now_s = schedule.start_s
-    schedule._block_end_s = 0  # forget the block in RAM
     try:
         while schedule.seek(now_s):
-            rows.append(tuple(schedule.row))
+            rows.append((tuple(schedule.row), schedule.guide))
             now_s += schedule.left_s
     except ValueError:
         pass

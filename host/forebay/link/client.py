@@ -70,7 +70,7 @@ class Client:
             waited_s = time.monotonic() - started
             hopeless = waited_s >= _PATIENCE_S and is_echo(self._heard, wire, tries)
             if hopeless or waited_s >= max(wait_s, _LEAST_WAIT_S):
-                raise NoAnswerError(explain_silence(self.name, self._heard, wire, tries, waited_s))
+                raise explain_silence(self.name, self._heard, wire, tries, waited_s)
             if on_wait and waited_s >= _PATIENCE_S:
                 on_wait(f"waiting up to {wait_s:.0f} s for the node on {self.name}")
                 on_wait = None
@@ -99,7 +99,7 @@ class Client:
             if reply:
                 break
             if time.monotonic() - started >= timeout_s:
-                raise NoAnswerError(explain_loss(self.name, self._heard, timeout_s))
+                raise explain_loss(self.name, self._heard, timeout_s)
             if reply is None:
                 losses += 1
             else:

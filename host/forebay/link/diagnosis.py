@@ -1,6 +1,6 @@
 """Turns what a port sent in place of an answer into a cause and a remedy."""
 
-from forebay.link.errors import RefusedError
+from forebay.link.errors import NoAnswerError, NoRuntimeError, RefusedError
 from forebay_wire import commands
 
 _ECHOES = 4
@@ -11,34 +11,36 @@ def is_echo(heard: bytes, greeting: bytes, tries: int) -> bool:
     return heard.endswith((greeting, b"##" * min(tries, _ECHOES)))
 
 
-def explain_silence(name: str, heard: bytes, greeting: bytes, tries: int, waited_s: float) -> str:
+def explain_silence(
+    name: str, heard: bytes, greeting: bytes, tries: int, waited_s: float
+) -> NoAnswerError:
     """Why no runtime answered the greeting. `heard` is the end of what came instead."""
     if heard.endswith(greeting):
-        return f"{name} only echoes what it is sent; check --port and the wiring"
+        return NoAnswerError(f"{name} only echoes what it is sent; check --port and the wiring")
     if is_echo(heard, greeting, tries):
-        return (
+        return NoRuntimeError(
             f"{name} is at the MicroPython prompt, with no forebay runtime running. Install it "
             f"with 'forebay flash'; if it is installed, reset the board{_last_line(heard)}"
         )
     if heard:
-        return (
+        return NoAnswerError(
             f"{name} sends data, but no forebay runtime answered in {waited_s:.0f} s. Check --baud "
             f"and that the program serves the link, or run 'forebay flash'{_last_line(heard)}"
         )
-    return (
+    return NoAnswerError(
         f"no answer from {name} in {waited_s:.0f} s: the node may be asleep or without power. "
         "Reset it while this command waits, or give --wait a longer time than it sleeps. "
         "A new board needs 'forebay flash' first"
     )
 
 
-def explain_loss(name: str, heard: bytes, timeout_s: float) -> str:
+def explain_loss(name: str, heard: bytes, timeout_s: float) -> NoAnswerError:
     """Why a node that did answer has stopped."""
     if heard.isascii():
         cause = "it may have lost power, or its program has stopped"
     else:
         cause = "the line damages too many packets; check the cable, or lower the baud rate"
-    return (
+    return NoAnswerError(
         f"the node on {name} stopped answering for {timeout_s:.3g} s: {cause}. "
         f"Run the command again; an upload resumes where it stopped{_last_line(heard)}"
     )

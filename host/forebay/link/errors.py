@@ -15,6 +15,10 @@ class NoAnswerError(LinkError):
     """The port works, but no runtime answered in time."""
 
 
+class NoRuntimeError(NoAnswerError):
+    """The board is at its prompt, so it is not merely asleep."""
+
+
 class RefusedError(LinkError):
     """The node answered, and said no. `reason` is one of those in forebay_wire.commands."""
 

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import sys
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -9,6 +10,9 @@ import serial
 import serial.tools.list_ports
 
 from forebay.link.errors import LinkError, MissingPortError
+
+if sys.platform != "win32":
+    import fcntl
 
 DEFAULT_BAUD = 115200
 READ_TIMEOUT_S = 0.02  # fixed, since changing it reconfigures the port
@@ -93,7 +97,7 @@ def open_port(name: str, baud: int = DEFAULT_BAUD) -> serial.Serial:
         if _WINDOWS:
             port.dtr = True
             port.rts = True
-    except (OSError, ValueError, OverflowError) as error:
+    except Exception as error:  # pyserial's URL parsers and termios raise all kinds
         raise _explain(name, error) from error
     return port
 
@@ -104,6 +108,10 @@ def close_port(port: serial.Serial) -> None:
     with suppress(OSError):
         port.rts = False
         port.dtr = False
+    # A child that any thread has just forked shares the descriptor, and would keep the lock.
+    if sys.platform != "win32" and isinstance(port, serial.Serial):
+        with suppress(OSError):
+            fcntl.flock(port.fileno(), fcntl.LOCK_UN)
     with suppress(OSError):
         port.close()
 
@@ -129,8 +137,8 @@ def _explain(name: str, error: Exception) -> LinkError:
     if "://" in name:
         reason = str(error).removeprefix(f"Could not open port {name}: ")
         return LinkError(
-            f"cannot open {name}: {reason}. Check the URL, such as socket://HOST:PORT or "
-            "rfc2217://HOST:PORT, and that its server runs"
+            f"cannot open {name}. Check the URL, such as socket://HOST:PORT or "
+            f"rfc2217://HOST:PORT, and that its server runs (pyserial: {reason})"
         )
     if code == errno.EISDIR or "Could not configure port" in str(error):
         return LinkError(f"{name} is not a serial port; 'forebay ports' lists them")

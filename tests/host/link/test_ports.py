@@ -81,7 +81,7 @@ def test_a_wrong_port_gets_its_own_message(tmp_path):
             (tmp_path / "ttyACM9", "there is no port"),
             (tmp_path / "notes", "is not a serial port"),
             (tmp_path, "is not a serial port"),
-            (f"socket://127.0.0.1:{closed.getsockname()[1]}", "refused.*its server runs"),
+            (f"socket://127.0.0.1:{closed.getsockname()[1]}", "its server runs.*refused"),
             ("nonsense://x", "Check the URL"),
             ("loop://?nonsense", "Check the URL"),
             ("", "there is no port"),
@@ -97,6 +97,17 @@ def test_a_port_in_use_is_busy():
         connect(os.ttyname(theirs))
     os.close(ours)
     os.close(theirs)
+
+
+def test_closing_frees_a_port_whose_descriptor_a_child_still_holds():
+    ours, theirs = os.openpty()
+    port = ports.open_port(os.ttyname(theirs))
+    inherited = os.dup(port.fileno())
+    ports.close_port(port)
+    with ports.open_port(os.ttyname(theirs)) as again:
+        assert again.is_open
+    for descriptor in (ours, theirs, inherited):
+        os.close(descriptor)
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ import pytest
 
 from forebay.emulator.board import VirtualBoard
 from forebay.frame import schedule_id
-from forebay.link import NoAnswerError, RefusedError, connect
+from forebay.link import NoRuntimeError, RefusedError, connect
 from forebay.link.node_status import read_status
 from forebay.link.ports import open_port
 from forebay.node.spec import Board
@@ -149,7 +149,7 @@ def test_packets_run_nothing_at_a_prompt_even_after_enter(enter, run):
 def test_a_blank_board_is_said_to_have_no_runtime():
     with VirtualBoard() as board:
         board.wait_until(lambda: board.output.endswith(b">>> "))
-        with pytest.raises(NoAnswerError, match="no forebay runtime running"):
+        with pytest.raises(NoRuntimeError, match="no forebay runtime running"):
             connect(board.port)
 
 
