@@ -2,13 +2,15 @@
 
 from forebay.forecast.harvest import Harvest
 from forebay.forecast.options import ReadOptions, parse_span, parse_time
-from forebay.forecast.reading import read_harvest, read_series
+from forebay.forecast.reading import harvest_of, parse_forecast, read_harvest, read_series
 from forebay.forecast.series import Series
 
 __all__ = [
     "Harvest",
     "ReadOptions",
     "Series",
+    "harvest_of",
+    "parse_forecast",
     "parse_span",
     "parse_time",
     "read_harvest",

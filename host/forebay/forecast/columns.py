@@ -25,7 +25,8 @@ _LIKELY_IRRADIANCE = re.compile(r"(solar|global)?(horizontal)?(irradiance|irrad|
 _HARVESTER = re.compile(r"solar|pv|panel|harvest|teg")
 _NOT_HARVEST = re.compile(
     r"\b(bat|batt|battery|vbat|load|grid|consum\w+|supercap|sc|clear ?sky|dni|dhi|etrn?|ebh|direct"
-    r"|diffuse|beam|reflected|terrestrial|extraterrestrial|longwave|uv[ab]?|uncert\w*|spill|spent)\b"
+    r"|diffuse|beam|reflected|terrestrial|extraterrestrial|longwave|uv[ab]?|uncert\w*|spill|spent"
+    r"|shunt|temp|temperature|humidity|pressure|rssi|uptime|id|index|record)\b"
 )
 _TILTED = re.compile(r"\b(poa|gti|tilt\w*|plane|inclined|g[bdr]? i)\b")
 _CUMULATIVE = re.compile(r"\b(accumulated|cumulative|cum|counter|lifetime)\b")
@@ -142,9 +143,11 @@ class _Columns:
             raise InputError(f"it has no column {text}; {hint}")
         if len(columns) == 2 and "*" in text:
             return self._product(columns[0], columns[1], told)
-        pairs = [pair for pair in self._pairs() if columns[0] in pair]
-        if len(columns) == 1 and len(pairs) == 1 and not (told and told.kind != "current"):
-            return self._product(*pairs[0], told)
+        unit = told or self.unit(columns[0])
+        if len(columns) == 1 and (unit is None or unit.kind in ("voltage", "current")):
+            pairs = [pair for pair in self._pairs() if columns[0] in pair]
+            if len(pairs) == 1:
+                return self._product(*pairs[0], told)
         return self._sum(columns, told)
 
     def guess(self, told: Unit | None) -> Choice:
@@ -189,7 +192,7 @@ class _Columns:
     def _may_be_harvest(self, column: int) -> bool:
         name, keys = self.table.names[column], self.table.keys
         sample = self.table.sample(column)
-        if _NOT_HARVEST.search(" ".join(words(name))) or keys[column] in ("id", "index", "n"):
+        if _NOT_HARVEST.search(" ".join(words(name))):
             return False
         if keys[column] in ("", "unnamed0") and sample[:2] in (["0", "1"], ["1", "2"]):
             return False  # a row number
@@ -202,8 +205,9 @@ class _Columns:
         kinds = {i: unit.kind for i in self.free if (unit := self.unit(i))}
         volts = [i for i in self.free if kinds.get(i) == "voltage"]
         amps = [i for i in self.free if kinds.get(i) == "current" or self._says_current(i)]
-        if len(volts) == len(amps) == 1 and self._may_be_harvest(volts[0]):
-            return [(volts[0], amps[0])]
+        likely = list(filter(self._may_be_harvest, volts))
+        if len(likely) == len(amps) == 1:
+            return [(likely[0], amps[0])]
         return [(v, a) for v in volts for a in amps if self._subject(v) == self._subject(a)]
 
     def _says_current(self, column: int) -> bool:

@@ -45,7 +45,11 @@ def with_dates(series: Series, options: ReadOptions, cover: Span | None) -> Seri
         start_s = parse_time("today")
         series = _noted(series, "the arrivals count from today at 00:00 UTC; --start sets that")
     elif start_s is None:
-        raise InputError("it has no dates; give the first row's time, as in --start 2026-01-01")
+        energies = series.reading.unit.endswith(("J", "Wh"))
+        or_packets = ", or --arrival packet if these are arrivals" if energies else ""
+        raise InputError(
+            f"it has no dates; give the first row's time, as in --start 2026-01-01{or_packets}"
+        )
     offset_s = standard_offset_s(options.start_zone, start_s) if options.start_zone else 0
     if series.packets:
         series = series.cut(min(series.start_s, 0), series.end_s)
@@ -64,10 +68,8 @@ def _typical(series: Series, start_s: float | None, length_s: float | None) -> S
     if start_s is not None:
         note = "the typical year was placed on the dates asked for"
     elif length_s is not None and _whole_years(series):
-        start_s, note = (
-            today_s,
-            "the typical year was placed from today; --start chooses other dates",
-        )
+        start_s = today_s
+        note = "the typical year was placed from today; --start chooses other dates"
     else:
         year = int(year_of(today_s + offset_s))
         start_s = float(new_year_s(year)) - _day_offset_s(series)
@@ -115,11 +117,10 @@ def _cut(series: Series, start_s: float, end_s: float | None) -> Series:
     """The part of the series in that span."""
     if _overlap_s(series, start_s, np.inf if end_s is None else end_s) <= 0:
         movable = not series.typical and _whole_years(series)
+        or_move = ", or --typical to move it there" if movable else ""
         raise InputError(
             f"it runs from {_dates(series)}, and has nothing for "
-            f"{iso(start_s, series.utc_offset_s)}; give a --start within it"
-            + ", or --typical to move it there"
-            * bool(movable)
+            f"{iso(start_s, series.utc_offset_s)}; give a --start within it{or_move}"
         )
     if series.packets:
         # After the last arrival, the time runs on to the deadline.
@@ -136,16 +137,9 @@ def _on_dates(series: Series, start_s: float, end_s: float) -> Series:
     """Moved by whole years onto that span. Whole years wrap around; a part of one just moves."""
     years = _whole_years(series)
     if not years:
-        first = int(year_of(start_s)) - _first_year(series)
-        anchors = [
-            (_years_later(start_s, -later, series), later) for later in range(first - 1, first + 3)
-        ]
-        shifts = [
-            start_s - own_s if own_s >= series.start_s
-            else _years_later(series.start_s, later, series) - series.start_s
-            for own_s, later in anchors
-        ]  # fmt: skip
-        return max(map(series.shift, shifts), key=lambda moved: _overlap_s(moved, start_s, end_s))
+        apart = int(year_of(start_s)) - _first_year(series)
+        moves = (_moved(series, later, start_s) for later in range(apart - 1, apart + 3))
+        return max(moves, key=lambda moved: _overlap_s(moved, start_s, end_s))
     if (end_s - start_s) / (series.end_s - series.start_s) * len(series.edges_s) > MAX_ROWS:
         raise InputError(f"that is over the limit of {MAX_ROWS:,} epochs; give fewer --days")
     # Of several years, the last are used; each of them in turn makes an ensemble.
@@ -160,6 +154,14 @@ def _on_dates(series: Series, start_s: float, end_s: float) -> Series:
         if "harvest_j" in other:
             tracks[f"harvest_j member{year:02}"] = other["harvest_j"]
     return replace(main, tracks=tracks)
+
+
+def _moved(series: Series, years: int, start_s: float) -> Series:
+    """In one piece, so a leap day splits nothing. The first date in use keeps its weather."""
+    own_s = _years_later(start_s, -years, series)
+    if own_s >= series.start_s:
+        return series.shift(start_s - own_s)
+    return series.shift(_years_later(series.start_s, years, series) - series.start_s)
 
 
 def _by_calendar(series: Series, start_s: float, end_s: float, skip_years: int) -> Series:
@@ -186,9 +188,8 @@ def _by_calendar(series: Series, start_s: float, end_s: float, skip_years: int) 
 
 def _day_offset_s(series: Series) -> float:
     """From UTC to a clock on which an epoch starts at midnight, so that seams split none."""
-    return (
-        series.utc_offset_s - ((series.start_s + series.utc_offset_s + 1800) % HOUR_S - 1800) // 1
-    )
+    past_the_hour_s = (series.start_s + series.utc_offset_s + HOUR_S / 2) % HOUR_S - HOUR_S / 2
+    return series.utc_offset_s - past_the_hour_s // 1
 
 
 def _years_later(time_s: float, years: int, series: Series) -> float:

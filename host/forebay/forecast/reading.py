@@ -1,5 +1,7 @@
 """The way from a file to a harvest."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -35,7 +37,42 @@ def read_harvest(
     With no `path`, the clear sky at `options.site` is used. With `cover`, a Unix start and end,
     a typical or undated file is placed on that span and a dated one is cut to it.
     """
-    series = read_series(path, options, node=node, cover=cover)
+    return harvest_of(_parse(path, options), node, options, cover=cover)
+
+
+def read_series(
+    path: StrPath | None,
+    options: ReadOptions = _DEFAULTS,
+    *,
+    node: NodeSpec | None = None,
+    cover: Span | None = None,
+) -> Series:
+    """A file's own quantity, placed as `read_harvest` places it. A `node` adds its joules."""
+    return _placed(_parse(path, options), options, node, cover)
+
+
+def parse_forecast(data: bytes | None, name: str, options: ReadOptions = _DEFAULTS) -> Series:
+    """The first half of `read_harvest`, which many nodes can share: a file's bytes, understood.
+
+    `name` is for messages. With no `data`, this is the clear sky at `options.site`.
+    """
+    if data is None:
+        return _clear_sky(options)
+    if options.cloud is not None:
+        raise InputError("--cloud is for the clear sky of --site, with no file; use --scale")
+    with _naming(name):
+        table, convention = recognise(data, options)
+        rows = read_rows(table, convention, options)
+        del data, table  # a large file's text would double the peak of memory
+        series = build_series(rows, convention, options)
+    return replace(series, reading=replace(series.reading, file=name))
+
+
+def harvest_of(
+    parsed: Series, node: NodeSpec, options: ReadOptions = _DEFAULTS, *, cover: Span | None = None
+) -> Harvest:
+    """The second half of `read_harvest`: what `parse_forecast` gave, for one node and span."""
+    series = _placed(parsed, options, node, cover)
     if series.reading.placement and options.start is None:
         warn(series.reading.placement)
 
@@ -53,39 +90,32 @@ def read_harvest(
     )
 
 
-def read_series(
-    path: StrPath | None,
-    options: ReadOptions = _DEFAULTS,
-    *,
-    node: NodeSpec | None = None,
-    cover: Span | None = None,
-) -> Series:
-    """A file's own quantity, placed as `read_harvest` places it. A `node` adds its joules."""
+def _parse(path: StrPath | None, options: ReadOptions) -> Series:
     if path is None:
-        options = replace(options, step=options.step or HOUR_S)
-        return _finish(_clear_sky(options), options, node, cover)
-    if options.cloud is not None:
-        raise InputError("--cloud is for the clear sky of --site, with no file; use --scale")
-    data = [read_bounded(path, MAX_FILE_BYTES, "forecast")]
-    try:
-        # Popped, so that a large file's bytes are freed once they are decoded.
-        table, convention = recognise(data.pop(), options)
-        rows = read_rows(table, convention, options)
-        del table
-        return _finish(build_series(rows, convention, options), options, node, cover)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
+        return parse_forecast(None, "", options)
+    return parse_forecast(read_bounded(path, MAX_FILE_BYTES, "forecast"), str(path), options)
 
 
-def _finish(
+def _placed(
     series: Series, options: ReadOptions, node: NodeSpec | None, cover: Span | None
 ) -> Series:
-    if series.dates == "none":
-        series, options = with_dates(series, options, cover), replace(options, start=None)
-    # The panel comes before any move or resampling: it depends on the sun and on each row's power.
-    if node is not None:
-        series = with_harvest(series, node.harvester)
-    return place(series, options, cover)
+    if series.reading.format == "clear-sky":
+        options = replace(options, step=options.step or HOUR_S)
+    with _naming(series.reading.file or "the clear sky"):
+        if series.dates == "none":
+            series, options = with_dates(series, options, cover), replace(options, start=None)
+        # The panel comes before any move or resampling: it depends on the sun and on each row.
+        if node is not None:
+            series = with_harvest(series, node.harvester)
+        return place(series, options, cover)
+
+
+@contextmanager
+def _naming(name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from error
 
 
 def _clear_sky(options: ReadOptions) -> Series:

@@ -41,6 +41,7 @@ class Reading:
     empty_rows: int = 0
     negative_rows: int = 0
     repeated_rows: int = 0
+    file: str = ""
     placement: str = ""  # how the file was moved to other dates, if it was
 
 

@@ -13,12 +13,17 @@ from functools import cached_property
 from itertools import chain, islice
 from typing import Any
 
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
 from forebay.errors import InputError
+from forebay.forecast.numbers import Cells
 from forebay.forecast.series import MAX_ROWS
 
 Row = list[str]
 
 HEAD_ROWS = 200  # a table's header is looked for in these
+MAX_CELL = 64  # longer than any stamp or number
 MAX_WORKBOOK_BYTES = 250_000_000  # unpacked
 _MAX_WORKBOOK_CELLS = 20_000_000
 _MAX_LINE = 100_000
@@ -33,10 +38,7 @@ class Sheet:
 
     def rows(self, skip: int = 0) -> Iterator[Row]:
         """The rows after the first `skip`, empty ones included."""
-        lines = chain.from_iterable(self._blocks())
-        return islice(
-            csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True), skip, None
-        )
+        return chain.from_iterable(split_rows(block, self.delimiter) for block in self.blocks(skip))
 
     @cached_property
     def head(self) -> list[Row]:
@@ -45,31 +47,64 @@ class Sheet:
             [c.strip() if c.isascii() else c.translate(_NARROW).strip() for c in r] for r in rows
         ]
 
-    def _blocks(self) -> Iterator[list[str]]:
-        """Lines, a block at a time. Each is one row: a stray quote must not swallow the next."""
+    def blocks(self, skip: int = 0) -> Iterator[str]:
+        """The text after the first `skip` lines, in pieces of whole lines."""
         start = 0
+        for _ in range(skip):
+            start = self.text.find("\n", start) + 1 or len(self.text)
         while start < len(self.text):
-            end = self.text.find("\n", start + _BLOCK)
-            end = len(self.text) if end < 0 else end
-            block = self.text[start:end]
-            lines = block.split("\n")
-            if max(map(len, lines)) > _MAX_LINE:
-                raise InputError(f"it has a line of over {_MAX_LINE:,} characters, so is no table")
-            if '"' in block:
-                lines = [self._closed(line) for line in lines]
-            yield lines
-            start = end + 1
+            end = self.text.find("\n", start + _BLOCK) + 1 or len(self.text)
+            yield self.text[start:end].removesuffix("\n")
+            start = end
 
-    @staticmethod
-    def _closed(line: str) -> str:
-        if line == '""':
-            return "nan"  # an empty cell in a table of one column, and not an empty line
-        return line.replace('"', "") if line.count('"') % 2 else line
+
+def split_rows(block: str, delimiter: str) -> Iterator[Row]:
+    """One row for each line: a stray quote does not swallow the lines after it."""
+    lines = block.split("\n")
+    if max(map(len, lines)) > _MAX_LINE:
+        raise InputError(f"it has a line of over {_MAX_LINE:,} characters, so is no table")
+    if '"' not in block:
+        return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    return (_quoted_row(line, delimiter) for line in lines)
+
+
+def _quoted_row(line: str, delimiter: str) -> Row:
+    if line == '""':
+        return ["nan"]  # an empty cell in a table of one column, and not an empty line
+    line = line.replace('"', "") if line.count('"') % 2 else line
+    return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+
+
+def split_columns(block: str, delimiter: str, width: int, columns: list[int]) -> list[Cells] | None:
+    """Those columns, without a Python object for each cell.
+
+    None unless the block is plain: ASCII, no quotes, no empty rows, `width` cells in each.
+    """
+    if delimiter == " " or '"' in block or not block.isascii():
+        return None
+    chars = np.frombuffer(f"\n{block}\n".encode() + bytes(MAX_CELL), np.uint8)
+    breaks = np.flatnonzero((chars == ord(delimiter)) | (chars == ord("\n")))
+    line_ends = np.flatnonzero(chars == ord("\n"))
+    if not np.array_equal(breaks[::width], line_ends) or (np.diff(line_ends) == width).any():
+        return None
+    found = []
+    for column in columns:
+        starts = breaks[column:-1:width] + 1
+        lengths = breaks[column + 1 :: width] - starts
+        longest = max(int(lengths.max()), 1)
+        if longest > MAX_CELL:
+            return None
+        cells = sliding_window_view(chars, longest)[starts] * (
+            np.arange(longest) < lengths[:, None]
+        )
+        found.append(np.strings.strip(cells.view(f"S{longest}").ravel()))
+    return found
 
 
 def text_sheet(text: str) -> Sheet:
     # A logger that loses power leaves runs of NUL.
-    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\0", "")
+    if "\r" in text or "\0" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\0", "")
     if text.count("\n") > MAX_ROWS + HEAD_ROWS:
         raise InputError(f"it is over the limit of {MAX_ROWS:,} rows; split it or thin it out")
     return Sheet(text, _find_delimiter(text[:_BLOCK].split("\n")[:HEAD_ROWS]))
@@ -81,7 +116,7 @@ def _find_delimiter(lines: list[str]) -> str:
         return told[1]
     lines = [re.sub(r'"[^"]*"', lambda m: re.sub(r"[,;|\t ]", "", m[0]), x[:400]) for x in lines]
     lines = [line for line in lines if line.strip()]
-    data = [line for line in lines if len(re.findall(r"\d", line)) > len(line.strip()) / 5]
+    data = [line for line in lines if sum(map(line.count, "0123456789")) > len(line.strip()) / 5]
     titles = [line for line in lines if line not in data]
     lone = [line for line in data if re.fullmatch(r"\s*-?[\d.]+(,\d+)?([eE][+-]?\d+)?\s*", line)]
     commas = sum("," in line for line in lone)

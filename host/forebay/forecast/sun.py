@@ -29,7 +29,7 @@ def on_plane(
     times = pd.to_datetime(np.round(series.edges_s[lit] + length_s / 2), unit="s", utc=True)
     sun = pvlib.solarposition.ephemeris(times, *site)
     zenith, azimuth = sun["apparent_zenith"].to_numpy(), sun["azimuth"].to_numpy()
-    day = times.dayofyear.to_numpy()
+    day = times.day_of_year.to_numpy()
     outside = pvlib.irradiance.get_extra_radiation(day)
     cosine = np.cos(np.radians(np.minimum(zenith, _LOW_SUN_DEG)))
     parts = {

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import islice
 from typing import Any, Self
 
@@ -15,7 +15,7 @@ from forebay.forecast.numbers import Cells, decimal_mark, is_number, parse_numbe
 from forebay.forecast.options import time_unit_s
 from forebay.forecast.quantities import key, parse_unit, unit_in_name, words
 from forebay.forecast.series import MAX_ROWS, Floats
-from forebay.forecast.sheet import HEAD_ROWS, Row, Sheet
+from forebay.forecast.sheet import HEAD_ROWS, MAX_CELL, Row, Sheet, split_columns, split_rows
 from forebay.forecast.stamps import is_stamp
 
 TIME_WORDS = frozenset({
@@ -28,7 +28,6 @@ _NO_VALUE = re.compile(
     r"(?i)n/?a|nan|null|none|unknown|unavailable|[+-]?inf(inity)?|#[a-z/0]+[!?]?"
 )
 _CHUNK_ROWS = 2000
-_MAX_CELL = 64  # longer than any stamp or number
 
 
 @dataclass(frozen=True)
@@ -36,6 +35,7 @@ class Table:
     names: Sequence[str]
     rows: Callable[[], Iterator[Row]]  # starts again at each call
     delimiter: str = ","
+    blocks: Callable[[], Iterator[str]] | None = None  # the same rows as text, which is quicker
 
     def __post_init__(self) -> None:
         if len(self.names) > MAX_COLUMNS:
@@ -62,19 +62,31 @@ class Table:
         return next((self.keys.index(name) for name in keys if name in self.keys), None)
 
     def where(self, keep: Callable[[Row], bool]) -> Self:
-        return replace(self, rows=lambda: filter(keep, self.rows()))
+        return replace(self, rows=lambda: filter(keep, self.rows()), blocks=None)
 
     def cells(self, columns: Iterable[int]) -> dict[int, Cells]:
         """Read those columns, in one pass over the rows that hold anything."""
-        parts: dict[int, list[Cells]] = {column: [] for column in columns}
-        rows = filter(any, self.rows())
+        wanted = list(columns)
+        pieces = list(self._pieces(wanted))
+        if not pieces:
+            raise InputError("it has no rows of data")
+        return {column: np.concatenate([p[i] for p in pieces]) for i, column in enumerate(wanted)}
+
+    def _pieces(self, columns: list[int]) -> Iterator[list[Cells]]:
+        if self.blocks is None:
+            yield from self._from_rows(self.rows(), columns)
+            return
+        for block in self.blocks():
+            if plain := split_columns(block, self.delimiter, len(self.names), columns):
+                yield plain
+            else:
+                yield from self._from_rows(split_rows(block, self.delimiter), columns)
+
+    def _from_rows(self, rows: Iterator[Row], columns: list[int]) -> Iterator[list[Cells]]:
+        rows = filter(any, rows)
         while chunk := list(islice(rows, _CHUNK_ROWS)):
             self._square(chunk)
-            for column, found in parts.items():
-                found.append(_pack([row[column] for row in chunk]))
-        if not all(parts.values()):
-            raise InputError("it has no rows of data")
-        return {column: np.concatenate(found) for column, found in parts.items()}
+            yield [_pack([row[column] for row in chunk]) for column in columns]
 
     def numbers(self, cells: Cells, decimal: str | None) -> Floats:
         usual = self._decimal_mark
@@ -102,8 +114,8 @@ class Table:
 
 
 def _pack(cells: list[str]) -> Cells:
-    if max(map(len, cells)) > _MAX_CELL:
-        cells = [cell if len(cell.strip()) <= _MAX_CELL else "?" for cell in cells]
+    if max(map(len, cells)) > MAX_CELL:
+        cells = [cell if len(cell.strip()) <= MAX_CELL else "?" for cell in cells]
     try:
         return np.strings.strip(np.array(cells, dtype="S"))
     except UnicodeEncodeError:
@@ -123,7 +135,8 @@ def table_at(sheet: Sheet, header: int) -> Table:
             if cell.strip("-") and not unit_in_name(names[column]):
                 names[column] += f" ({cell.strip('()[]')})"
         body += 1
-    return _with_cell_units(Table(names, lambda: sheet.rows(body), sheet.delimiter))
+    rows, blocks = partial(sheet.rows, body), partial(sheet.blocks, body)
+    return _with_cell_units(Table(names, rows, sheet.delimiter, blocks))
 
 
 def _with_cell_units(table: Table) -> Table:
@@ -132,7 +145,8 @@ def _with_cell_units(table: Table) -> Table:
     for column in range(len(table.names)):
         cells = [cell for cell in table.sample(column)[:30] if cell[0] in "+-.0123456789"]
         tails = {cell.lstrip("+-.,0123456789 ") for cell in cells}
-        if len(tails) == 1 and (parse_unit(tail := tails.pop()) or time_unit_s(tail)):
+        tail = tails.pop() if len(tails) == 1 else ""
+        if tail and (parse_unit(tail) or time_unit_s(tail)):
             units[column] = tail
 
     def bare(row: Row) -> Row:

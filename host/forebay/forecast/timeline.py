@@ -22,7 +22,7 @@ Tracks = Mapping[str, Floats]
 
 
 def build_series(rows: Rows, convention: Convention, options: ReadOptions) -> Series:
-    if not rows.per_row and (rows.cumulative or rows.arrival == "packet"):
+    if not rows.per_row and (rows.cumulative or rows.times.arrival == "packet"):
         flag = "--cumulative" if rows.cumulative else "--arrival packet"
         raise InputError(f"{flag} needs energies, but {rows.reading.unit} is a rate; check --unit")
     time_s, values, duration_s, repeated = _without_repeats(rows)
@@ -34,7 +34,7 @@ def build_series(rows: Rows, convention: Convention, options: ReadOptions) -> Se
     packets = _are_packets(rows, regular or duration_s is not None, convention)
     max_gap_s = max(DEFAULT_MAX_GAP_S, step_s) if options.max_gap_s is None else options.max_gap_s
     reach_s = _JITTER * step_s if regular else max(_JITTER * step_s, max_gap_s)
-    marks = "start" if packets else rows.marks
+    marks = "start" if packets else rows.times.marks
     low_s, high_s = _intervals(time_s, duration_s, step_s, np.inf if packets else reach_s, marks)
     if packets:
         high_s[:-1] = low_s[1:]
@@ -48,7 +48,7 @@ def build_series(rows: Rows, convention: Convention, options: ReadOptions) -> Se
         warn("rows with no value at the start or the end of the file were left out")
     sums = {name: track[kept] * options.scale for name, track in sums.items()}
     edges_s, tracks = _join(low_s[kept], high_s[kept], sums, max_gap_s, convention.dark_gaps)
-    if step_s >= DAY_S and not packets and rows.reading.kind != "power":
+    if step_s >= DAY_S and not packets:
         warn(f"each row is spread evenly over {span(step_s)}, so the plan knows no day and night")
     reading = replace(
         rows.reading,
@@ -72,13 +72,13 @@ def _without_repeats(rows: Rows) -> tuple[Floats, Tracks, Floats | None, int]:
     order = order[_without_strays(rows.times.time_s[order])]
     time_s = rows.times.time_s[order]
     values = {name: track[order] for name, track in rows.values.items()}
-    duration_s = None if rows.duration_s is None else rows.duration_s[order]
+    duration_s = None if rows.times.duration_s is None else rows.times.duration_s[order]
     first = np.flatnonzero(np.append(True, np.diff(time_s) > 0))
     repeated = len(time_s) - len(first)
     if not repeated:
         return time_s, values, duration_s, 0
     differ = np.fmax.reduceat(values["value"], first) > np.fmin.reduceat(values["value"], first)
-    added = differ & (rows.arrival == "packet")
+    added = differ & (rows.times.arrival == "packet")
 
     def merged(track: Floats) -> Floats:
         count = np.add.reduceat(~np.isnan(track), first, dtype=float)
@@ -162,8 +162,8 @@ def _row_step(
 
 
 def _are_packets(rows: Rows, regular: bool, convention: Convention) -> bool:
-    if rows.arrival is not None:
-        return rows.arrival == "packet"
+    if rows.times.arrival is not None:
+        return rows.times.arrival == "packet"
     if regular or not rows.per_row or rows.reading.kind != "power" or convention.modelled:
         return False
     warn(

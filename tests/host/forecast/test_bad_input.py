@@ -108,7 +108,8 @@ def small_workbook():
         ("time,power_w\n", "no rows"),
         ("Dear reader\nno numbers here", "no rows|no table|no column"),
         (files.log(["a", "b"]), "no numbers"),
-        ("time,power_w\n10:00,1\n11:00,2\n", "'10:00'.*--start"),
+        ("time,power_w\n10:00,1\n11:00,2\n", "no date.*--start"),
+        ("time,power_w\nmorning,1\nnoon,2\n", "'morning'.*is no date"),
         ('{"hourly": {"time": [', "cut short"),
         ('{"name": "x"}', "no time series"),
         ("[" * 100_000, "not a forecast"),
@@ -118,7 +119,7 @@ def small_workbook():
         ("time,power_w\n" + "9" * 200_000, "no table"),
         (files.log([1], "1901-01-01") + "2150-01-01 00:00,1\n", "100 years"),
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_the_cause_is_named(read, content, message):
     with pytest.raises(InputError, match=f"forecast.dat: .*(?:{message})"):

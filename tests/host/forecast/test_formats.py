@@ -168,6 +168,11 @@ def test_open_meteo_adds_direct_and_diffuse_and_drops_trailing_nulls(read):
     assert "left out" in read.said
 
 
+def test_open_meteo_variables_keep_their_convention_in_a_bare_table(read):
+    series = read(files.log([5, 5], column="shortwave_radiation"), zone="UTC")
+    assert series.start_s == unix("2024-06-15T09:00")
+
+
 def test_open_meteo_daily_sums_start_at_their_date(read):
     reply = files.open_meteo(
         ["2025-06-01", "2025-06-02"], "daily", shortwave_radiation_sum=[18, 36]

@@ -9,7 +9,7 @@ import pvlib
 import pytest
 
 from forebay import InputError
-from forebay.forecast import ReadOptions, read_harvest
+from forebay.forecast import ReadOptions, harvest_of, parse_forecast, read_harvest
 from forebay.node.spec import Harvester, NodeSpec
 from support import forecasts as files
 from support.forecasts import GREENSBORO, log, rates
@@ -113,6 +113,16 @@ def test_with_no_file_the_clear_sky_is_dimmed_by_a_stated_factor(read):
     times = pd.date_range("2027-01-10T00:00:30+10:00", periods=2880, freq="min")
     sky = pvlib.location.Location(-33.9, 151.2).get_clearsky(times).ghi.to_numpy()
     assert rates(series) == pytest.approx(0.6 * sky.reshape(48, 60).mean(axis=1), abs=4)
+
+
+def test_nodes_can_share_one_parsed_file():
+    options = ReadOptions(start="2025-06-01", days=1)
+    parsed = parse_forecast(GREENSBORO.read_bytes(), "year.csv", options)
+    for panel in (node(rated_w=1, cold_start_w=0.2), node(rated_w=2)):
+        alone = read_harvest(GREENSBORO, panel, options)
+        assert harvest_of(parsed, panel, options).energy_j.tolist() == alone.energy_j.tolist()
+    with pytest.raises(InputError, match=r"year\.csv: .*rated_w"):
+        harvest_of(parsed, node(), options)
 
 
 def test_members_and_quantiles_reach_the_harvest(read):

@@ -79,6 +79,11 @@ def test_date_spellings(read, spell):
         ("time (CEST)", "2024-06-15 12:00", "2024-06-15 13:00"),
         ('"Date Time, GMT-04:00"', "2024-06-15 06:00", "2024-06-15 07:00"),
         ("hour ending", "2024-06-15 11:00", "2024-06-15 12:00"),
+        (
+            "_start,_stop,_time",
+            "2024-06-01 00:00,2024-07-01 00:00,2024-06-15 10:00",
+            "2024-06-01 00:00,2024-07-01 00:00,2024-06-15 11:00",
+        ),
         ("from,to", "2024-06-15 10:00,2024-06-15 11:00", "2024-06-15 11:00,2024-06-15 12:00"),
     ],
 )
@@ -124,6 +129,25 @@ def test_unit_spellings(names, kind, factor, per_row):
 )
 def test_other_units_are_not_mistaken(name):
     assert unit_in_name(name) is None
+
+
+def test_times_of_day_take_their_date_from_start(read):
+    series = read("time,lux\n23:00,5\n00:00,7\n", start="2024-06-15", zone="+01:00")
+    assert (series.start_s, rates(series)) == (unix("2024-06-15T22:00"), [5, 7])
+
+
+def test_a_column_named_for_utc_stays_in_utc(read):
+    series = read(log([1, 2]).replace("time", "time_utc"), zone="Europe/Berlin")
+    assert (series.start_s, series.utc_offset_s) == (unix("2024-06-15T10:00"), 3600)
+
+
+def test_a_data_loggers_four_header_rows(read):
+    series = read(
+        '"TOA5","mast","CR1000","1234"\n"TIMESTAMP","RECORD","BattV","Slr_Avg"\n'
+        '"TS","RN","Volts","W/m^2"\n"","","Smp","Avg"\n'
+        '"2024-06-15 10:00:00",1,12.5,500\n"2024-06-15 11:00:00",2,12.5,600\n'
+    )
+    assert (series.total, series.unit) == (1100, "Wh/m2")
 
 
 def test_capital_m_is_milli_with_a_warning(read):
@@ -223,6 +247,8 @@ def test_arrival_times_and_energies_are_packets(read):
 
 def test_energies_are_packets_only_at_uneven_times(read):
     uneven = "time_s,energy_j\n0,1\n2,1\n7,1\n8,1\n20,1\n"
+    assert read(uneven.replace("time_s", "t")).packets
+    assert "read as seconds" in read.said
     assert read(uneven).packets
     assert "--arrival continuous" in read.said
     assert read(uneven, arrival="continuous", start="2024-06-15").total * 3600 == pytest.approx(5)

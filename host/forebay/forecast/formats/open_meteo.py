@@ -16,7 +16,7 @@ from forebay.forecast.sheet import Row, Sheet
 from forebay.forecast.table import Table, json_table
 from forebay.forecast.zones import fixed_zone
 
-_COLUMNS = (
+COLUMNS = (
     "shortwave_radiation",
     "global_tilted_irradiance",
     "direct_radiation+diffuse_radiation",
@@ -96,7 +96,7 @@ def _choose_place(places: Mapping[str, dict[str, Any]], options: ReadOptions) ->
 def _described(
     blocks: Mapping[str, Table], place: Mapping[str, Any], options: ReadOptions
 ) -> tuple[Table, Convention]:
-    wanted = [key(options.column)[:6]] if options.column else [key(name)[:13] for name in _COLUMNS]
+    wanted = [key(options.column)[:6]] if options.column else [key(name)[:13] for name in COLUMNS]
     sunny = [n for n, t in blocks.items() if any(k.startswith(tuple(wanted)) for k in t.keys)]
     if not sunny and not (options.column and blocks):
         raise InputError(
@@ -110,7 +110,7 @@ def _described(
     # The zone's name is not used: the stamps keep one offset, across daylight saving too.
     return blocks[name], Convention(
         "open-meteo",
-        _COLUMNS,
+        COLUMNS,
         stamp="start" if daily else "end",
         row_s=86400 if daily else _BLOCKS.get(name),
         zone=None if offset_s is None else fixed_zone(offset_s),

@@ -6,6 +6,7 @@ import numpy as np
 
 from forebay.errors import InputError
 from forebay.forecast.convention import Convention
+from forebay.forecast.formats import open_meteo
 from forebay.forecast.numbers import is_number
 from forebay.forecast.series import warn
 from forebay.forecast.sheet import Sheet
@@ -34,6 +35,8 @@ def by_header(table: Table) -> tuple[Table, Convention]:
         return table, Convention(name, columns=("harvest_j",))
     if "periodend" in keys and keys & {name.replace("_", "") for name in _SOLCAST.columns}:
         return table, _SOLCAST
+    if keys & {"shortwaveradiation", "globaltiltedirradiance"}:  # saved without its first lines
+        return table, Convention("open-meteo", open_meteo.COLUMNS, stamp="end")
     zones = [name for name in table.keys if name != "utc" and len(name) > 2 and find_zone(name)]
     if zones and keys & {"date", "doy"} and any("w/m^2" in name.lower() for name in table.names):
         # NREL's MIDC names its time column for the station's standard time.
