@@ -83,6 +83,11 @@ class Chain:
         largest = max(self.harvest.max(), self.base.max(), self.sc_initial, self.battery_initial)
         return float(_TOLERANCE * max(largest, self.harvest.sum() / 100))
 
+    @cached_property
+    def rounding(self) -> float:
+        """A flow below this is an artefact of arithmetic."""
+        return 1e-14 * float(max(self.harvest.max(), self.base.max(), self.sc_initial))
+
     def headroom(self) -> float:
         """Below 0, a store is asked to hold more than fits."""
         return min(self.battery_capacity - self.floor.max(), self.sc_capacity - self.sc_final)
@@ -107,9 +112,16 @@ class Chain:
             + self.floor @ np.minimum(battery_rise, 0.0)
         )
 
-    def disproved_by(self, sc_price: Floats, battery_price: Floats) -> bool:
-        """Whether these prices prove, beyond rounding, that there is no feasible plan."""
-        return self.worth(sc_price, battery_price) < -self.tolerance * float(battery_price.max())
+    def turnover(self, sc_price: Floats, battery_price: Floats) -> float:
+        """The size of the terms that `worth` nets out, which sets its rounding error."""
+        start = sc_price[0] * self.sc_initial + battery_price[0] * self.battery_initial
+        flows = sc_price @ (self.harvest + self.base) + battery_price @ self.max_charge
+        return float(start + flows)
+
+    def disproved_by(self, sc_price: Floats, battery_price: Floats, margin: float = 0.0) -> bool:
+        """Whether these prices prove, by `margin` and beyond rounding, that no plan is feasible."""
+        rounding = 1e-13 * self.turnover(sc_price, battery_price)
+        return self.worth(sc_price, battery_price) < -margin - rounding
 
     def upper_bound(self, curve: Curve, sc_price: Floats, battery_price: Floats) -> float:
         """The dual function: no feasible plan earns more."""

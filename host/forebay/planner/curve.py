@@ -1,11 +1,11 @@
 """What energy is worth in each epoch: a concave curve of straight parts and a logarithm."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from forebay.planner.problem import Floats, Problem, per_epoch
+from forebay.planner.problem import Floats, Mask, Problem, per_epoch
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +28,11 @@ class Curve:
         """The energy beyond which an epoch earns no more."""
         most: Floats = self.width.sum(axis=0) + self.log_width
         return most
+
+    def without(self, epochs: Mask) -> "Curve":
+        """The curve on which these epochs can spend nothing."""
+        log_width = np.where(epochs, 0.0, self.log_width)
+        return replace(self, width=self.width * ~epochs, log_width=log_width)
 
     def split(self, energy: Floats) -> tuple[Floats, Floats]:
         """The energy in each straight part, and in the logarithmic one."""

@@ -1,7 +1,7 @@
 """What a node can meet at all: linear programs on the same ladder, with no radio."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -9,13 +9,21 @@ import numpy as np
 from forebay.planner.chain import Chain, chain_of
 from forebay.planner.ladder import SC, Flow
 from forebay.planner.network import Network
-from forebay.planner.problem import Floats, Problem
+from forebay.planner.problem import Floats, Mask, Problem
 from forebay.planner.replay import Route, Run, replay
 
 # Any chain for which it is below 0 is infeasible.
 Proof = Callable[[Chain], float]
 
 _MAX_CUTS = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Effort:
+    """A run that comes as near to some demand as it can."""
+
+    run: Run
+    tight: Mask  # the slots in which any further load would take it further away
 
 
 def feasible(problem: Problem) -> bool:
@@ -51,13 +59,13 @@ def least_feasible(build: Callable[[float], Problem], low: float, high: float) -
     return high if feasible(build(high)) else None
 
 
-def least_dark(chain: Chain) -> Run:
+def least_dark(chain: Chain) -> Effort:
     """The run that leaves the least of the base load unmet. `chain` must have no floors.
 
     The node keeps going until both stores are empty, so the unmet energy is not spread thinly.
     """
     if run := _by_rule(chain):
-        return run
+        return Effort(run, np.zeros(len(chain), dtype=bool))
     network = _soft_network(chain)
     best = None
     for gap in network.search.steps():
@@ -69,28 +77,32 @@ def least_dark(chain: Chain) -> Run:
             if best.unmet.sum() <= least + chain.tolerance / 2:
                 break
     assert best is not None
-    return best
+    return Effort(best, _tight(network, missed=not best.meets(chain)))
 
 
-def stretch(chain: Chain, run: Run, wish: Chain, reward: float | Floats = 1.0) -> Run:
+def stretch(chain: Chain, run: Run, wish: Chain, reward: float | Floats = 1.0) -> Effort:
     """A run that meets `chain`, as `run` does, and comes nearest to the higher floors of `wish`.
 
     `reward` weighs each slot's battery floor.
     """
     if found := run if run.meets(wish) else _by_rule(wish):
-        return found
+        return Effort(found, np.zeros(len(chain), dtype=bool))
     kept = np.zeros(len(chain))
     kept[-1] = min(wish.sc_final, chain.sc_capacity) - chain.sc_final
     network = Network(chain, [Flow(SC, kept, slope=1.0)], 1.0, (wish.floor - chain.floor, reward))
     for gap in network.search.steps():
         if gap < 10 * chain.tolerance or network.search.done:
             reached = replace(chain, sc_final=chain.sc_final + float(network.spent()[-1]))
-            found = _idle(reached, replace(network.route(), charge=chain.max_charge))
+            found = _idle(reached, network.route())
             if found.meets(chain):
                 run = found
                 if gap < chain.tolerance / 10:
                     break
-    return run
+    return Effort(run, _tight(network, missed=not run.meets(wish)))
+
+
+def _tight(network: Network, missed: bool) -> Mask:
+    return (network.search.prices[0] > 1e-5) & missed
 
 
 def _disprove(chain: Chain, strength: float) -> Proof | None:
@@ -100,17 +112,15 @@ def _disprove(chain: Chain, strength: float) -> Proof | None:
     if _by_rule(chain):
         return None
     network = _soft_network(chain)
-    search, proof = network.search, None
+    search, proof, near = network.search, None, chain.typical_energy / 100
     for gap in search.steps():
         sc_price, battery_price = search.prices
-        if chain.disproved_by(sc_price, battery_price):
+        if chain.disproved_by(sc_price, battery_price, chain.tolerance / 2):
             proof = partial(Chain.worth, sc_price=sc_price, battery_price=battery_price)
             if strength * gap <= (strength - 1) * proof(chain):
                 break
-        elif gap < chain.typical_energy / 100 and proof is None:
-            route = replace(network.route(), charge=chain.max_charge)
-            if _idle(chain, route).meets(chain):
-                break
+        elif not proof and gap < near and _idle(chain, network.route()).meets(chain):
+            break
     return proof
 
 

@@ -1,12 +1,12 @@
 """The balance rows of a chain, two for each slot, and the flows of energy between them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from forebay.planner.banded import padded
 from forebay.planner.problem import Floats
 
 SC, BATTERY = 0, 1
@@ -44,12 +44,13 @@ class _Block:
 class Ladder:
     """The matrix A of the balance rows, with the flows' variables in one flat vector.
 
-    Logarithmic variables come first and unbounded ones last. Rows have the shape (2, slots + 1):
-    the last column takes what the stores hold at the end, and its price is 0.
+    Logarithmic variables come first and unbounded ones last. Rows have the shape (2, columns).
+    Column `slots` takes what the stores hold at the end; from there on, the prices are 0.
     """
 
     def __init__(self, flows: Sequence[Flow]) -> None:
         self.slots = len(flows[0].width)
+        self.columns = padded(self.slots)
         self.size = self.bounded = self.logarithmic = 0
         self._blocks: dict[Flow, _Block] = {}
         for flow in sorted(flows, key=lambda flow: (flow.log is None, not flow.bounded)):
@@ -63,7 +64,7 @@ class Ladder:
             self.bounded += len(used) * flow.bounded
             self.logarithmic += len(used) * (flow.log is not None)
 
-    def gather(self, read: Any) -> Floats:
+    def gather(self, read: Callable[[Flow], float | Floats]) -> Floats:
         """The flat vector of read(flow), which is a number or has one entry for each slot."""
         flat = np.empty(self.size)
         for block in self._blocks.values():
@@ -78,12 +79,13 @@ class Ladder:
 
     def outflow(self, flat: Floats) -> Floats:
         """A x: the net energy that leaves each row."""
-        rows = np.zeros((2, self.slots + 1))
+        rows = np.zeros((2, self.columns))
         for block in self._blocks.values():
             part = flat[block.span]
             rows[block.flow.source][block.slots] += part
             if block.flow.target is not None:
                 rows[block.flow.target][block.reached] -= block.gain * part
+        rows[:, self.slots] = 0.0
         return rows
 
     def cost(self, price: Floats, out: Floats) -> Floats:
@@ -99,8 +101,8 @@ class Ladder:
 
     def normal(self, weight: Floats) -> tuple[Floats, Floats, Floats]:
         """A diag(weight) A': its diagonal, and minus its entries along and across the ladder."""
-        diagonal, along = np.zeros((2, 2, self.slots + 1))
-        across = np.zeros(self.slots + 1)
+        diagonal, along = np.zeros((2, 2, self.columns))
+        across = np.zeros(self.columns)
         for block in self._blocks.values():
             flow, part = block.flow, weight[block.span]
             diagonal[flow.source][block.slots] += part
@@ -108,7 +110,8 @@ class Ladder:
                 link = block.gain * part
                 (along[flow.source] if flow.source == flow.target else across)[block.slots] += link
                 diagonal[flow.target][block.reached] += block.gain * link
-        return diagonal[:, :-1], along[:, :-2], across[:-1]
+        along[:, self.slots - 1] = 0.0
+        return diagonal, along[:, :-1], across
 
 
 def _compact(indices: NDArray[np.intp]) -> slice | NDArray[np.intp]:

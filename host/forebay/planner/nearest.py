@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from forebay.planner.chain import Chain, chain_of, in_slot
-from forebay.planner.feasibility import least_dark, stretch
+from forebay.planner.feasibility import Effort, least_dark, stretch
 from forebay.planner.infeasible import Cause, Infeasible
 from forebay.planner.problem import Floats, Problem, per_epoch
 from forebay.planner.replay import Run
@@ -19,7 +19,7 @@ _ON_THE_WAY = 1e-4
 @dataclass(frozen=True, eq=False)
 class Nearest:
     chain: Chain  # asks for no more than can be met
-    run: Run  # meets it
+    effort: Effort  # meets it
     shortfall: Floats  # of the base load, by epoch
 
 
@@ -30,7 +30,8 @@ def nearest(problem: Problem, *, best_effort: bool) -> Nearest:
     """
     asked = chain_of(problem)
     chain = replace(asked, floor=np.zeros(len(asked)), sc_final=0.0)
-    run = least_dark(chain)
+    effort = least_dark(chain)
+    run, tight = effort.run, effort.tight
     shortfall = asked.totals(run.unmet)
     shortfall = shortfall * (shortfall > asked.tolerance)
     if shortfall.any() and not best_effort:
@@ -38,7 +39,8 @@ def nearest(problem: Problem, *, best_effort: bool) -> Nearest:
     chain = _lowered(chain, run)
     for cause, floor, sc_final in _demands(problem, asked):
         wish = replace(chain, floor=np.maximum(chain.floor, floor), sc_final=sc_final)
-        run = stretch(chain, run, wish)
+        effort = stretch(chain, run, wish)
+        run, tight = effort.run, tight | effort.tight
         missed = asked.ends(wish.floor - run.battery)
         missed[-1] = max(missed[-1], sc_final - run.sc[-1])
         if missed.max() > asked.tolerance and not best_effort:
@@ -46,7 +48,7 @@ def nearest(problem: Problem, *, best_effort: bool) -> Nearest:
             end = float(problem.duration[: epoch + 1].sum())
             raise Infeasible(problem, cause, epoch, end, float(missed.max()))
         chain = _lowered(wish, run)
-    return Nearest(chain, run, shortfall)
+    return Nearest(chain, Effort(run, tight), shortfall)
 
 
 def fullest_battery(problem: Problem, up_to: ArrayLike = np.inf) -> Floats:
@@ -65,7 +67,7 @@ def fullest_battery(problem: Problem, up_to: ArrayLike = np.inf) -> Floats:
     reward = np.full(len(chain), _ON_THE_WAY / problem.epochs)
     reward[-1] = 1.0
     wish = replace(chain, floor=np.maximum(chain.floor, floor))
-    return chain.ends(stretch(chain, start.run, wish, reward).battery)
+    return chain.ends(stretch(chain, start.effort.run, wish, reward).run.battery)
 
 
 def _demands(problem: Problem, asked: Chain) -> Iterator[tuple[Cause, Floats, float]]:

@@ -47,12 +47,10 @@ class Network:
         crowded = 2 * (chain.harvest - chain.base) >= sum(load.width for load in loads)
         spill = Flow(SC, chain.load_reach * crowded, bounded=False)
 
-        supply = np.zeros((2, len(chain) + 1))
-        supply[SC, :-1] = chain.harvest - chain.base
-        supply[SC, 0] += chain.sc_keep[0] * chain.sc_initial
-        supply[SC, -2] -= chain.sc_final
         kept = chain.battery_keep * before(chain.floor, chain.battery_initial)
-        supply[BATTERY, :-1] = kept - chain.floor
+        supply = np.array([chain.harvest - chain.base, kept - chain.floor])
+        supply[SC, 0] += chain.sc_keep[0] * chain.sc_initial
+        supply[SC, -1] -= chain.sc_final
         ladder = Ladder([*loads, self._sc, *self._layers, self._charge, draw, spill])
         self.search = Search(ladder, supply, chain.typical_energy, price)
 

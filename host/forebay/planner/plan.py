@@ -61,14 +61,14 @@ def plan_of(
     spent = chain.ends(run.spent)
     load_power = (spent - shortfall) / problem.duration + problem.base_power
     battery_power = chain.totals(run.draw) / problem.duration
+    sc_power = load_power - battery_power
+    sc_power[np.abs(sc_power) * problem.duration < chain.tolerance / 1000] = 0.0
     return Plan(
         objective=found.objective,
         upper_bound=found.upper_bound,
         **vars(radio_settings(problem, curve, spent)),
         load_power=np.maximum(load_power, 0.0),
-        sc_power=np.where(
-            np.isclose(load_power, battery_power, 1e-12, 0), 0.0, load_power - battery_power
-        ),
+        sc_power=sc_power,
         battery_power=battery_power,
         charge=chain.totals(run.charge),
         spill=chain.totals(run.spill),

@@ -7,25 +7,22 @@ in logarithms, from what the load pays.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from forebay.planner.chain import Chain
 from forebay.planner.curve import Curve
-from forebay.planner.problem import Floats
+from forebay.planner.problem import Floats, Mask
 
 _NEUTRAL = 1e-3  # a flow whose relative profit is within this may be in use
 _NEVER = -1000.0  # the logarithm of a price of 0, and the offset of no condition
 _MAX_SWEEPS = 100
 
-Mask = NDArray[np.bool_]
-
 
 def lowest_prices(
-    chain: Chain, curve: Curve, sc_price: Floats, battery_price: Floats
+    chain: Chain, curve: Curve, spending: Mask, sc_price: Floats, battery_price: Floats
 ) -> tuple[Floats, Floats]:
     # The search sets no price where no energy can be.
-    powered, charged = chain.load_reach > 0, chain.battery_reach > 0
-    paid = curve.marginal(curve.demand(sc_price * (1 + _NEUTRAL)) * powered)
+    powered, charged = (chain.load_reach > 0) & spending, chain.battery_reach > 0
+    paid = curve.marginal(np.where(powered, curve.demand(sc_price * (1 + _NEUTRAL)), 0.0))
     sc, battery = _log(sc_price), _log(battery_price)
     sc_back, sc_forth = _conditions(
         sc[:-1] - sc[1:],

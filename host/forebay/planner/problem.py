@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from forebay.errors import InputError
 
 Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
 
 MAX_EPOCHS = 2_000_000
 MAX_LEVELS = 64

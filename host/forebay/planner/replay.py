@@ -10,7 +10,10 @@ from forebay.planner.problem import Floats
 
 @dataclass(frozen=True, eq=False)
 class Route:
-    """Contents for the stores to reach at each slot's end, and the most to charge for that."""
+    """Contents for the stores to reach at each slot's end, and the most to charge for that.
+
+    Without that limit, a rounding error would be made up at a loss every day, and grow.
+    """
 
     sc: Floats
     battery: Floats
@@ -29,10 +32,13 @@ class Run:
     sc: Floats
     battery: Floats
 
-    def meets(self, chain: Chain) -> bool:
-        """Whether the run serves the base load and leaves enough in the stores."""
+    def missed(self, chain: Chain) -> float:
+        """The energy by which the run misses the base load, or leaves too little in a store."""
         short = max((chain.floor - self.battery).max(), chain.sc_final - self.sc[-1], 0.0)
-        return bool(self.unmet.sum() + short <= chain.tolerance)
+        return float(self.unmet.sum() + short)
+
+    def meets(self, chain: Chain) -> bool:
+        return self.missed(chain) <= chain.tolerance
 
 
 def replay(chain: Chain, wanted: Floats, route: Route) -> Run:
@@ -59,7 +65,7 @@ def replay(chain: Chain, wanted: Floats, route: Route) -> Run:
         spent=spent,
         charge=np.maximum(flow, 0.0),
         draw=np.maximum(-flow, 0.0),
-        spill=np.maximum(sc - chain.sc_capacity, 0.0),
+        spill=np.where(sc - chain.sc_capacity > chain.rounding, sc - chain.sc_capacity, 0.0),
         unmet=np.maximum(lacking - wanted, 0.0),
         sc=np.clip(sc + lacking, 0.0, chain.sc_capacity),
         battery=np.clip(battery, 0.0, chain.battery_capacity),
@@ -118,8 +124,8 @@ def ease(chain: Chain, run: Run) -> Route:
     sc_keep, keep, floor = chain.sc_keep.data, chain.battery_keep.data, chain.floor.data
     sc_held = (chain.sc_keep * before(run.sc, chain.sc_initial)).data
     held = (chain.battery_keep * before(run.battery, chain.battery_initial)).data
-    needs = np.zeros((2, len(chain)))
-    sc_needs, battery_needs = (row.data for row in needs)
+    needs = np.zeros((3, len(chain)))
+    sc_needs, battery_needs, charges = (row.data for row in needs)
     sc, battery = chain.sc_final, 0.0
     for i in reversed(range(len(chain))):
         sc_needs[i] = sc
@@ -127,9 +133,9 @@ def ease(chain: Chain, run: Run) -> Route:
         flow = min(sc_held[i] + net[i] - sc, most[i])
         if flow > 0.0:
             least = keep[i] * floor[i - 1] if i else 0.0
-            flow = min(flow, max(battery - least, 0.0) / efficiency)
+            charges[i] = flow = min(flow, max(battery - least, 0.0) / efficiency)
         battery = min(battery - (efficiency * flow if flow > 0.0 else flow), held[i])
         sc = min(sc + flow - net[i], sc_held[i])
         battery = battery / keep[i] if battery > 0.0 else 0.0
         sc = sc / sc_keep[i] if sc > 0.0 else 0.0
-    return Route(needs[0], needs[1], chain.max_charge)
+    return Route(*needs)

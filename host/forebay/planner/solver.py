@@ -7,8 +7,9 @@ import numpy as np
 from forebay.errors import ForebayWarning
 from forebay.planner.chain import chain_of
 from forebay.planner.curve import curve_of
+from forebay.planner.feasibility import feasible
 from forebay.planner.nearest import nearest
-from forebay.planner.optimum import PROMISED_GAP, Progress, optimise
+from forebay.planner.optimum import Progress, optimise
 from forebay.planner.paper import is_paper_problem, solve_paper
 from forebay.planner.plan import Plan, plan_of
 from forebay.planner.problem import Problem
@@ -46,14 +47,20 @@ def _solve_whole(problem: Problem, best_effort: bool, progress: Progress | None)
     shortfall = np.zeros(problem.epochs)
     found = optimise(chain, curve, progress) if chain.headroom() >= -chain.tolerance else None
     if found is None:
-        near = nearest(problem, best_effort=best_effort)
-        found, shortfall = optimise(near.chain, curve, progress, near.run), near.shortfall
+        # Only a proof makes a problem infeasible: the search also fails at the very edge.
+        near = nearest(problem, best_effort=best_effort or feasible(problem))
+        found, shortfall = optimise(near.chain, curve, progress, near.effort), near.shortfall
         assert found is not None
-    if not found.within(PROMISED_GAP):
-        warnings.warn(
+        missed = shortfall.sum() + found.run.missed(chain)
+        if not best_effort and missed > 10 * chain.tolerance:
+            _warn(f"the problem is barely feasible, and the plan lacks {missed:.2g} of energy")
+    if not found.certified:
+        _warn(
             f"the plan is feasible, but not certified as optimal: it earns {found.objective:.9g}, "
-            f"and the best might earn up to {found.upper_bound:.9g}",
-            ForebayWarning,
-            stacklevel=3,
+            f"and the best might earn up to {found.upper_bound:.9g}"
         )
     return plan_of(problem, chain, by_epoch, found, shortfall)
+
+
+def _warn(text: str) -> None:
+    warnings.warn(text, ForebayWarning, stacklevel=4)
