@@ -59,7 +59,7 @@ def log_sweep(call: str) -> Any:
 
 
 def main() -> None:
-    used = ("Bytes in use, first 2 weeks", "Bytes in use, later", "Test rig besides")
+    used = ("Bytes in use, first 2 weeks", "Bytes in use, later", "Added for the test rig")
     table("An hourly year", "Heap", "Steps", "Tick wraps", *used)
     loaded = heap("32-bit, as a board", interpreters.run_wasm, 48)
     heap("64-bit", interpreters.run_unix, 72)

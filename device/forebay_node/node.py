@@ -233,7 +233,6 @@ class Node:
     def _step(self) -> None:
         config = self.config
         storage = self.storage
-        control = self.control
         storage.measure()
         sc = sc_content(storage.sc_mv, config.get("sc_mv"))
         battery = battery_content(storage.battery_mv, config.get("battery_curve"))
@@ -244,7 +243,11 @@ class Node:
 
         self.reason = self.seek(now_s)
         schedule: Any = self.store.schedule
-        self._schedule_id = schedule.id if schedule else 0
+        schedule_id = schedule.id if schedule else 0
+        if schedule_id != self._schedule_id:
+            self._schedule_id = schedule_id
+            self.control = Controller(config)  # its doubts were about the old schedule
+        control = self.control
         step_s = config.get("step_s", 600)
         if self.reason:
             step_s -= (now_s or 0) % step_s  # so that log rows still begin on the hour

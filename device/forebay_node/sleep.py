@@ -81,12 +81,13 @@ class Sleeper:
         return [part for part in parts if part]
 
     def _sleep_deeply(self, ms: int) -> None:
-        # All running state is in integer attributes. RTC memory costs no flash write.
+        # Running state is in integer attributes. RTC memory costs no flash write.
         states = [
             {name: value for name, value in part.__dict__.items() if type(value) in (int, bool)}
             for part in self._parts()
         ]
         node = self._node
+        states[1]["memory"] = node.control.memory
         now = [node.config["hardware_id"], node.clock.ticks_ms(), time.time_ns() // 1000000]
         self._chip.RTC().memory(json.dumps(now + [states]).encode())
         __import__("esp32").gpio_deep_sleep_hold(True)

@@ -36,7 +36,7 @@ class SX1262:
     def sleep(self, warm_start=True):
         pass
     def send(self, packet, tx_at_ms=None):
-        print('sent at', repr(self.dbm), 'dBm', packet)
+        print('sent at', repr(self.dbm), 'dBm', len(packet), 'bytes')
 class lora:
     SX1262 = SX1262
 sys.modules['lora'] = lora

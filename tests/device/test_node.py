@@ -21,8 +21,7 @@ _REASON = """
 
 def steady(power_w, node=WIRED, epochs=48, **fields):
     power = {"power_w": np.full(epochs, power_w), "unit_w": power_w / 100 or 1e-6}
-    idle = {name: np.zeros(epochs) for name in ("low_w", "high_w", "gain_w")}
-    return sample_frame(epochs, node=node, open_loop=True, **power, **idle, **fields)
+    return sample_frame(epochs, node=node, open_loop=True, **power, **fields)
 
 
 @pytest.mark.parametrize(

@@ -17,6 +17,7 @@ from support.runtime import BATTERY_PIN, CHARGE, SC_PIN, SENSOR, SOURCE, WIRED, 
 CHIPS = pytest.mark.parametrize("chip", ["rp2", "esp32"])
 _WIRED = with_board(WIRED, sc_divider=2.0)
 _DEEP = replace(SENSOR, board=replace(_WIRED.board, sleep="deep", slice_ms=600_000))
+_DEEP = with_board(_DEEP, monitor="ina226", i2c_sda_pin=4, i2c_scl_pin=5)  # the most state to keep
 
 
 def charge(board, sc_v=2.0, battery_v=3.82):
@@ -154,6 +155,18 @@ def test_the_monitor_is_read_and_a_dead_one_does_not_stop_the_node(chip, model):
         board.skip(1300)
         found = status(board)
     assert (found.harvest_w, found.faults) == (pytest.approx(3.9 * 0.033 / 2.2, rel=1e-3), ())
+
+
+def test_the_log_is_kept_and_read_under_cpython_too():
+    with flashed_board(
+        with_board(_WIRED, slice_ms=600_000, step_s=60, log_interval_s=60), cpython=True
+    ) as board:
+        start(board, _WIRED, hour=0)
+        board.skip(200)
+        with connect(board.port) as client:
+            assert [row.time_s - START_S for row in read_log(client).rows[-3:]] == pytest.approx(
+                [0, 60, 120], abs=10
+            )
 
 
 def test_a_node_with_pins_that_the_chip_lacks_or_no_configuration_still_answers():

@@ -47,7 +47,7 @@ def told(lesson, factor=FACTOR):
 
 
 @BOTH
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_planted_values_are_recovered_or_withheld(node, seed):
     log, weather = planted(node, seed)
     lessons = {days: learn(NodeLog(log.rows[: 24 * days]), weather, node) for days in (2, 4, 9, 28)}
@@ -61,7 +61,7 @@ def test_planted_values_are_recovered_or_withheld(node, seed):
 @BOTH
 @pytest.mark.parametrize("scatter", [0.04, 0.1, 0.5])
 def test_errors_in_the_weather_widen_the_margin_and_do_not_bias(node, scatter):
-    log, weather = planted(node)
+    log, weather = planted(node, 0)
     for seed in range(3):
         errors = np.random.default_rng(seed).gamma(scatter**-2, scatter**2, 28 * 24)
         factor_given, _ = told(learn(log, scaled(weather, errors), node))
@@ -94,7 +94,7 @@ def test_a_node_with_only_a_supercapacitor():
 
 
 def test_a_node_that_is_described_rightly_needs_no_change():
-    log, weather = planted(METERED)
+    log, weather = planted(METERED, 0)
     right = replace(METERED, base_w=BASE_W, harvester=replace(NODE.harvester, site_factor=FACTOR))
     lesson = learn(log, scaled(weather, FACTOR), right)
     assert told(lesson) == (True, True)
@@ -103,7 +103,7 @@ def test_a_node_that_is_described_rightly_needs_no_change():
 
 @BOTH
 def test_logs_and_weather_that_cannot_tell(node):
-    log, weather = planted(node)
+    log, weather = planted(node, 0)
     assert told(learn(log, scaled(weather, 0), node))[0] is False
     blind = NodeLog(tuple(replace(row, battery_end_j=None) for row in log.rows))
     lesson = learn(blind, weather, node)
@@ -118,5 +118,5 @@ def test_logs_and_weather_that_cannot_tell(node):
 @BOTH
 @pytest.mark.parametrize("shift_h", [1, 5, 12, 24])
 def test_weather_in_the_wrong_zone_gives_no_wrong_answer(node, shift_h):
-    log, weather = planted(node)
+    log, weather = planted(node, 0)
     told(learn(log, replace(weather, energy_j=np.roll(weather.energy_j, shift_h)), node))

@@ -109,7 +109,7 @@ pin_mv = {}
 registers = [0, 0, 0]
 sys.modules["time"] = time
 sys.modules["machine"] = Module(Pin=Pin, ADC=ADC, I2C=I2C)
-sys.modules["forebay_node.port"] = Module(Port=Port)
+sys.modules["select"] = Module()
 try:
     os.statvfs(".")
 except OSError:  # the 32-bit build
@@ -137,6 +137,7 @@ def boot(now_s=None, *frames, storage=None):
     """A Node that sleeps without serving the link. Without `now_s` its clock is lost."""
     from forebay_node import Node
 
+    sys.modules["forebay_node.node"].Port = Port
     if now_s is not None:
         time.set(now_s)
     node = Node(".", storage)

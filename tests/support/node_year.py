@@ -2,7 +2,6 @@
 
 import gc
 
-import micropython
 import node_rig as rig
 
 
@@ -49,29 +48,3 @@ class Year:
             "first_bytes": self._first_bytes,
             "last_bytes": self._last_bytes,
         }
-
-
-def run_locked(now_s, hours, energy_uj):
-    """Work with the heap locked, where a big int or a float raises MemoryError.
-
-    Only the step on the hour is free to allocate: it writes a log row, and may read a block.
-    """
-    rig.time.ticks = 0x3FFFFFFF - 1_000_000
-    node = rig.boot(now_s, "year.fbs")
-    node.server.poll = lambda _: False  # the link is no part of a step
-    turns = spent = 0
-    while rig.time.now_s < now_s + hours * 3600:
-        if rig.time.now_s % 3600 < 5:
-            node.poll()
-        rig.set_stores(900 + turns * 37 % 1900, 3250 + turns * 7 % 1000)
-        micropython.heap_lock()
-        try:
-            ms = node.due_ms(energy_uj)
-            if not ms:
-                node.spent(node.send_uj(400_000) + energy_uj)
-                spent += node.budget_uj() >= 0
-        finally:
-            micropython.heap_unlock()
-        rig.time.sleep_ms(ms)
-        turns += 1
-    return turns, spent

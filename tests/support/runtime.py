@@ -70,17 +70,19 @@ def install_bytecode(folder):
 def run_year(folder, run, heap_bytes, days=365):
     """Run an hourly schedule from bytecode. Returns node_year's result, and `rig_bytes`.
 
-    The 32-bit build cannot collect garbage while the node boots, so there the boot's pass over
-    the whole schedule is left out. Each block is still checked when it is read.
+    The rig stands for a board's C modules, so what it takes is added to `heap_bytes`. The 32-bit
+    build cannot collect garbage while the node boots, so there the boot's pass over the whole
+    schedule is left out. Each block is still checked when it is read.
     """
     node = with_board(WIRED, slice_ms=600_000)
     install_bytecode(folder)
     on_rig(folder, "rig.boot(NOW_S, 'year.fbs')", node, year=sample_frame(8760))
-    script = f"""
-        import gc, sys
-        import node_year
+    opening = """
+        import gc, sys, node_year
         gc.collect()
-        rig_bytes = gc.mem_alloc()
+    """
+    (rig_bytes,) = on_rig(folder, opening + "    rig.show(gc.mem_alloc())", node, run=run)
+    script = f"""
         if {run is not run_unix}:
             gc.disable()
             from forebay_node.schedule import Schedule
@@ -90,6 +92,7 @@ def run_year(folder, run, heap_bytes, days=365):
         gc.collect()
         while year.hour():
             gc.collect()
-        rig.show(dict(year.result(), rig_bytes=rig_bytes, modules=list(sys.modules)))
+        rig.show(dict(year.result(), modules=list(sys.modules)))
     """
-    return on_rig(folder, script, node, run=run, heap_bytes=heap_bytes)[0]
+    (year,) = on_rig(folder, opening + script, node, run=run, heap_bytes=heap_bytes + rig_bytes)
+    return year | {"rig_bytes": rig_bytes}
