@@ -128,7 +128,7 @@ def _as_measured(node: NodeSpec, status: Status) -> NodeSpec:
 
 def _gains(planned: NodePlan, asked: bool | None) -> _Result:
     """Each baseline's objective, and the plan's gain over it; None where there is none."""
-    if asked is False or planned.plan.shortfall.any():
+    if asked is False or planned.plan.shortfall.any() or not energy_ledger(planned)["task_j"]:
         return {}
     if asked is None and planned.problem.epochs > _MAX_COMPARED_EPOCHS:
         print(

@@ -155,7 +155,7 @@ class ListOf(Kind):
 
     def check(self, value: Any, key: str) -> tuple[Any, ...]:
         if not isinstance(value, list | tuple):
-            meant = isinstance(value, dict) and isinstance(self.item, Table)
+            meant = isinstance(value, dict) and self.item.allowed.startswith("a table")
             raise self.refuse(value, key, f"; start each one with [[{key}]]" if meant else "")
         if not self.least <= len(value) <= self.most:
             raise self.refuse(value, key)

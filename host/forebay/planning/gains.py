@@ -1,13 +1,16 @@
 """What simpler ways of running the same node would earn, on the same terms as its plan."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
+from forebay.errors import ForebayWarning
 from forebay.node.spec import Battery, Supercap
-from forebay.planner import Infeasible, Problem, demand, value
+from forebay.planner import Infeasible, Problem, demand, feasible, solve, value
 from forebay.planning.plan import NodePlan, plan_node
+from forebay.planning.problem import build_problem
 
 
 def baselines(
@@ -15,32 +18,47 @@ def baselines(
 ) -> dict[str, float | None]:
     """The objectives of "as_it_comes" and, with two stores, "battery_only" and "supercap_only".
 
-    Each meets the base load and keeps the plan's reserve and final content as far as it has a
-    battery. None means that it cannot.
+    None means that such a node cannot meet the base load, or a bound in node.toml.
     """
-    node, harvest, problem = planned.node, planned.harvest, planned.problem
+    problem = planned.problem
     objectives: dict[str, float | None] = {"as_it_comes": as_it_comes(problem)}
-    if not (node.supercap.capacity_j and node.battery.capacity_j):
-        return objectives
-    # Removing a store must not also remove the energy that the node starts with.
-    both_j = problem.sc_initial + problem.battery_initial
-    battery = replace(node.battery, initial=min(both_j / problem.battery_capacity, 1.0))
-    supercap = replace(node.supercap, initial=min(both_j / problem.sc_capacity, 1.0))
-    reserve_j = np.full(problem.epochs, problem.battery_reserve)
-    for done, (name, other) in enumerate(
-        (
-            ("battery_only", replace(node, supercap=Supercap(), battery=battery)),
-            ("supercap_only", replace(node, supercap=supercap, battery=Battery())),
-        ),
-        1,
-    ):
-        progress(done / 3)
-        try:
-            alone = plan_node(other, harvest, reserve_j=reserve_j, final_j=problem.battery_final)
-            objectives[name] = alone.plan.objective
-        except Infeasible:
-            objectives[name] = None
+    if problem.sc_capacity and problem.battery_capacity:
+        objectives["battery_only"] = _battery_only(planned, lambda done: progress(done / 2))
+        objectives["supercap_only"] = _supercap_only(planned, lambda done: progress(0.5 + done / 2))
     return objectives
+
+
+def _battery_only(planned: NodePlan, progress: Callable[[float], None]) -> float | None:
+    """Removing a store must not also remove the energy that the node starts with."""
+    node, p = planned.node, planned.problem
+    initial = min((p.sc_initial + p.battery_initial) / p.battery_capacity, 1.0)
+    alone = replace(node, supercap=Supercap(), battery=replace(node.battery, initial=initial))
+    reserve_j = np.full(p.epochs, p.battery_reserve)
+    try:
+        with warnings.catch_warnings():  # the real node's plan has told of its reserve
+            warnings.filterwarnings("ignore", "the battery", ForebayWarning)
+            return plan_node(
+                alone,
+                planned.harvest,
+                reserve_j=reserve_j,
+                final_j=p.battery_final,
+                progress=progress,
+            ).plan.objective
+    except Infeasible:
+        return None
+
+
+def _supercap_only(planned: NodePlan, progress: Callable[[float], None]) -> float | None:
+    """It borrows what fits of the battery's energy, and gives back what the battery must."""
+    p = planned.problem
+    initial_j = min(p.sc_initial + p.battery_initial, p.sc_capacity)
+    owed_j = max(initial_j - p.sc_initial - max(p.battery_initial - p.battery_final, 0.0), 0.0)
+    alone = build_problem(replace(planned.node, battery=Battery()), planned.harvest)
+    alone = replace(alone, sc_initial=initial_j)
+    if not feasible(alone):
+        return None
+    plan = solve(replace(alone, sc_final=owed_j), best_effort=True, progress=progress)
+    return None if plan.shortfall.any() else plan.objective
 
 
 def as_it_comes(problem: Problem) -> float:
