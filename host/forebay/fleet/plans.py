@@ -1,0 +1,136 @@
+"""Plan every node of a fleet whose schedule is missing or out of date."""
+
+import hashlib
+import time
+import warnings
+import zlib
+from collections.abc import Callable
+from concurrent.futures import Executor
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cache, lru_cache, partial
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from forebay.errors import ForebayError, ForebayWarning, InputError
+from forebay.files import read_bounded, write_whole
+from forebay.fleet.file import Fleet, Member
+from forebay.fleet.records import Records, digest
+from forebay.fleet.running import Job, NodeResult, collecting_warnings, run_jobs
+from forebay.forecast import Harvest, ReadOptions, Series, harvest_of, parse_forecast
+from forebay.forecast.reading import MAX_FILE_BYTES
+from forebay.frame import read_frame, schedule_id
+from forebay.scheduling import make_schedule
+from forebay.units import DAY_S, iso, span
+
+
+def plan_fleet(
+    fleet: Fleet,
+    executor: Executor | None = None,
+    *,
+    force: bool = False,
+    progress: Callable[[float], object] | None = None,
+) -> dict[str, NodeResult]:
+    """Write each node's schedule into `fleet.folder`, and return the results by name.
+
+    With no `executor` the nodes are planned one by one. An executor's workers need forebay
+    installed, but none of this computer's files. `force` plans unchanged nodes too.
+    """
+    release = version("forebay")
+    read = lru_cache(maxsize=1)(partial(read_bounded, limit_bytes=MAX_FILE_BYTES, what="forecast"))
+
+    @cache
+    def content_id(path: Path | None) -> str | None:
+        return None if path is None else hashlib.sha256(read(path)).hexdigest()
+
+    @lru_cache(maxsize=16)
+    def packed(path: Path | None) -> bytes | None:
+        return None if path is None else zlib.compress(read(path), 1)
+
+    def prepare(_: str, member: Member, records: Records) -> Job | NodeResult:
+        scheduling = sorted(member.scheduling.items())
+        inputs = digest(
+            release, member.node, member.reading, scheduling, content_id(member.forecast)
+        )
+        record = records.get("plan", inputs)
+        if record and not force and _still_good(record, records.schedule_path):
+            return _result("unchanged", record, records)
+        records.make_folder()
+
+        def finish(made: _Planned) -> NodeResult:
+            record = {
+                "schedule_id": schedule_id(made.frame),
+                "detail": made.detail,
+                "warnings": list(made.warnings),
+                "expires_s": made.expires_s,
+            }
+            write_whole(records.schedule_path, made.frame)
+            records.put("plan", inputs, record)
+            return _result("done", record, records)
+
+        return Job(partial(_plan, member, packed(member.forecast)), finish)
+
+    return run_jobs(fleet, prepare, executor, 1, progress)
+
+
+def _still_good(record: dict[str, Any], path: Path) -> bool:
+    try:
+        whole = schedule_id(read_frame(path)) == record["schedule_id"]
+    except ForebayError:
+        return False
+    return bool(whole) and (record["expires_s"] is None or time.time() < record["expires_s"])
+
+
+def _result(outcome: Any, record: dict[str, Any], records: Records) -> NodeResult:
+    said = tuple(record["warnings"])
+    return NodeResult(outcome, record["detail"], record["schedule_id"], records.schedule_path, said)
+
+
+@dataclass(frozen=True)
+class _Planned(NodeResult):
+    frame: bytes = b""
+    expires_s: float | None = None
+
+
+def _plan(member: Member, packed: bytes | None) -> _Planned:
+    """Runs on a worker."""
+    harvest = _harvest(member, packed)
+    scheduled = make_schedule(member.node, harvest, **member.scheduling)
+    plan, start_s, end_s = scheduled.planned.plan, *harvest.edges_s[[0, -1]]
+    detail = f"{span(end_s - start_s)} from {iso(start_s, harvest.utc_offset_s)}"
+    detail += f", objective {plan.objective:.6g}"
+    if plan.dark_time.any():
+        detail += f", dark for {span(plan.dark_time.sum())}"
+        warnings.warn(
+            f"it goes dark for {span(plan.dark_time.sum())}", ForebayWarning, stacklevel=1
+        )
+    expires_s = _expiry_s(member.reading, harvest)
+    return _Planned("done", detail, frame=scheduled.frame, expires_s=expires_s)
+
+
+def _harvest(member: Member, packed: bytes | None) -> Harvest:
+    """Nodes often share a forecast, and a file with dates reads the same for any span."""
+    name, options, parsed = str(member.forecast), member.reading, None
+    with suppress(InputError):
+        parsed, said = _parse(packed, name, replace(options, start=None, days=None))
+    if parsed is None or parsed.dates == "none":
+        parsed, said = _parse(packed, name, options)
+    for text in said:
+        warnings.warn(text, ForebayWarning, stacklevel=1)
+    return harvest_of(parsed, member.node, options)
+
+
+@lru_cache(maxsize=4)
+def _parse(packed: bytes | None, name: str, options: ReadOptions) -> tuple[Series, list[str]]:
+    with collecting_warnings() as said:
+        return parse_forecast(packed and zlib.decompress(packed), name, options), said
+
+
+def _expiry_s(options: ReadOptions, harvest: Harvest) -> float | None:
+    """A plan whose dates may have come from the clock is good for the rest of that day."""
+    now_s, start_s, end_s = time.time(), *harvest.edges_s[[0, -1]]
+    relative = str(options.start).strip().lower() in ("now", "today")
+    if not (relative or (options.start is None and start_s <= now_s < end_s)):
+        return None
+    return float(min(now_s + DAY_S - (now_s + harvest.utc_offset_s) % DAY_S, end_s))
