@@ -15,6 +15,11 @@ _HOME = {
     "Plan": "planner",
     "Problem": "planner",
     "solve": "planner",
+    "solve_paper": "planner",
+    "PaperPlan": "planner",
+    "Multipliers": "planner",
+    "no_transfer_policy": "planner",
+    "directional_water_filling": "planner",
 }
 
 __all__ = sorted(_HOME)

@@ -11,19 +11,24 @@ from forebay.errors import InputError
 
 StrPath = str | os.PathLike[str]
 
+_PIECE_BYTES = 1 << 20
+
 
 def read_bounded(path: StrPath, limit_bytes: int, what: str) -> bytes:
     """Return a file's bytes. `what` names its kind in messages, as in "schedule"."""
     try:
         with open(path, "rb") as file:
-            too_big = os.fstat(file.fileno()).st_size > limit_bytes
-            # A pipe has no size, so the read is bounded too.
-            data = b"" if too_big else file.read(limit_bytes + 1)
+            size_bytes = os.fstat(file.fileno()).st_size
+            pieces = [file.read(size_bytes)] if size_bytes <= limit_bytes else []
+            # A pipe has no size, so what follows is bounded too.
+            while size_bytes <= limit_bytes and (piece := file.read(_PIECE_BYTES)):
+                pieces.append(piece)
+                size_bytes += len(piece)
     except OSError as error:
         raise InputError(f"cannot read the {what} {path}: {error.strerror}") from error
-    if too_big or len(data) > limit_bytes:
+    if size_bytes > limit_bytes:
         raise InputError(f"{path} is over the limit of {limit_bytes / 1e6:g} MB for a {what}")
-    return data
+    return b"".join(pieces)
 
 
 @contextmanager

@@ -44,7 +44,7 @@ ROW_BYTES = 18
 TABLE_BYTES = 432
 
 # The contents at which a row gives its powers, from the reserve (0, no power) to a full store.
-KNOTS = (0, 250, 800, 2000, 4500, 7200, 9000, 10000)
+KNOTS = (0, 300, 900, 2200, 5000, 8000, 9400, 10000)
 LOOKAHEAD_ONE = 64
 FRACTION_ONE = 250
 

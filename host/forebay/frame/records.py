@@ -45,7 +45,7 @@ def _to_rows(schedule: Schedule) -> Rows:
         layout.POWER: ("power_w", schedule.power_w / schedule.unit_w),
         layout.CHARGE_SHARE: ("charge_share", schedule.charge_share * WHOLE),
         layout.BATTERY_SHARE: ("battery_share", schedule.battery_share * WHOLE),
-        layout.LEVEL: ("level", schedule.level + 1.0),
+        layout.LEVEL: ("level", (schedule.level + 1).astype(float)),
         layout.DURATION: ("duration_s", duration_s),
     }
     rows = np.zeros((schedule.epochs + 1, layout.FIELDS), dtype=np.int64)

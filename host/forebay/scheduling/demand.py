@@ -30,7 +30,7 @@ class Demand:
         self._power_w = np.minimum(_tabulate(day, self.prices), self.most_w)
 
     def at_w(self, hour: int, price: Floats) -> Floats:
-        return np.interp(price, self.prices, self._power_w[hour % 24])
+        return np.asarray(np.interp(price, self.prices, self._power_w[hour % 24]))
 
     def best_w(self, hour: int, price: Floats, surplus_w: Floats, store: Store) -> Floats:
         """The best power when stored energy has this price and `surplus_w` comes in."""

@@ -29,7 +29,7 @@ _EARLY_KNEE = 0.1
 _LATE_KNEE = 0.85
 
 # Days share a table until its thresholds have drifted by this share.
-_DRIFT = 0.25
+_DRIFT = 0.15
 _RESERVE_DRIFT = 0.03
 _MOST_DAYS = 35
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -34,7 +35,7 @@ class Scheduled:
     typical: bool
     reserve_j: Floats  # the battery's content that the plan keeps, by epoch
 
-    @property
+    @cached_property
     def schedule(self) -> Schedule:
         """What a node reads from the frame."""
         return decode(self.frame)

@@ -11,7 +11,10 @@ from forebay.units import DAY_S, HOUR_S
 
 YEAR_DAYS = 365
 
-_SEASON_DAYS = 55  # half the width of the triangular window that tells season from weather
+_SEASON_DAYS = 45  # half the width of the triangular window that tells season from weather
+_SOLSTICE_S = 1592689440  # June 2020
+_TWIN_WEIGHT = 0.5
+_MOST_PULL = 0.15
 _SKILL_DAYS = 10  # by when a prediction says little more than the season does
 _FORECAST_SPREAD = 0.3  # of a prediction that comes without quantiles or members
 _LEAST_SPREAD = 0.15
@@ -39,6 +42,8 @@ def make_outlook(harvest: Harvest, typical: bool) -> Outlook:
     days = len(given_j)
     season_j = _over_season(members_j.mean(axis=0))
     season_var = _over_season(((members_j - season_j) ** 2).mean(axis=0))
+    if is_whole_years(days):
+        season_j = _towards_twin_days(season_j, hourly.edges_s[0], len(members_j))
     skill = np.zeros((days, 1))
     if not typical:
         skill[:, 0] = np.exp(-((np.arange(days) / _SKILL_DAYS) ** 2))
@@ -94,6 +99,18 @@ def _over_season(values: Floats) -> Floats:
     mode = "wrap" if is_whole_years(len(values)) else "constant"
     weight = convolve1d(np.ones((len(values), 1)), window, axis=0, mode=mode)
     return np.asarray(convolve1d(values, window, axis=0, mode=mode) / weight)
+
+
+def _towards_twin_days(season_j: Floats, start_s: float, years: int) -> Floats:
+    """Two days equally far from a solstice have the same sun, so each is a sample of the other.
+
+    The pull is bounded, so that a true difference such as a monsoon survives.
+    """
+    solstice_day = (_SOLSTICE_S - start_s) / DAY_S % 365.2425
+    total_j = season_j.sum(axis=1)
+    twin_j = total_j[(round(2 * solstice_day) - 1 - np.arange(len(total_j))) % len(total_j)]
+    pull = np.clip(_TWIN_WEIGHT * ratio_or_zero(twin_j - total_j, total_j), -_MOST_PULL, _MOST_PULL)
+    return np.asarray(season_j * (1 + pull[:, None] / years))
 
 
 def _forecast_variance(hourly: Harvest) -> Floats:

@@ -114,4 +114,4 @@ def _final_price(hours: _Hours, last: int, store: Store, demand: Demand, final: 
     mean_w = max(np.abs(hours.surplus_w[first : last + 1]).mean(), 1e-12)
     settle_s = max(2 * store.capacity_j / mean_w, 24 * HOUR_S)
     wanted_w = (final * store.capacity_j - content_j) / settle_s
-    return np.interp(wanted_w, gain_w, demand.prices)
+    return np.asarray(np.interp(wanted_w, gain_w, demand.prices))

@@ -48,21 +48,21 @@ def round_plan(problem: Problem, plan: Plan) -> Splits:
     unit_w = _unit_w(problem, power_w)
     reserve_j = np.full(problem.epochs, problem.battery_reserve)
     reserve_j[-1] = max(reserve_j[-1], problem.battery_final)
-    columns = _Epoch(
-        duration_s=problem.duration,
-        harvest_j=problem.harvest,
-        sc_kept=np.exp(-problem.sc_leak * problem.duration),
-        battery_kept=np.exp(-problem.battery_leak * problem.duration),
-        reserve_j=np.minimum(reserve_j, plan.battery_energy),
-        power_w=power_w,
-        charge_j=plan.charge,
-        sc_j=plan.sc_energy,
-        battery_j=plan.battery_energy,
-    )
+    columns = {
+        "duration_s": problem.duration,
+        "harvest_j": problem.harvest,
+        "sc_kept": np.exp(-problem.sc_leak * problem.duration),
+        "battery_kept": np.exp(-problem.battery_leak * problem.duration),
+        "reserve_j": np.minimum(reserve_j, plan.battery_energy),
+        "power_w": power_w,
+        "charge_j": plan.charge,
+        "sc_j": plan.sc_energy,
+        "battery_j": plan.battery_energy,
+    }
     node = _RoundedNode(problem, unit_w)
     rows = np.empty((problem.epochs + 1, 5))
     rows[0] = 0, 0, 0, node.sc_j, node.battery_j
-    for row, values in enumerate(np.column_stack(columns), 1):
+    for row, values in enumerate(np.column_stack([columns[name] for name in _Epoch._fields]), 1):
         rows[row] = node.run(_Epoch(*values.tolist()))
     units, battery_share, charge_share = rows[1:, :3].T
     return Splits(unit_w, units * unit_w, battery_share, charge_share, rows[:, 3], rows[:, 4])
@@ -76,7 +76,7 @@ def _unit_w(problem: Problem, power_w: Floats) -> float:
     unit_w = max(min(usual_w, cap_w) / _UNITS_IN_MEAN, power_w.max() / (layout.MAX_VALUE / 2), 1e-9)
     if unit_w < cap_w < math.inf:
         unit_w = cap_w / math.floor(cap_w / unit_w)  # plans often rest on the cap
-    return max(math.floor(unit_w * 1e9), 1) * 1e-9
+    return max(int(unit_w * 1e9), 1) * 1e-9
 
 
 class _RoundedNode:
