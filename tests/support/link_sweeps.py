@@ -135,7 +135,7 @@ def power_cuts(kind, earlier, new, tears, tight=False):
     for frame in earlier:
         upload(store, frame)
     if tight:
-        fill_flash(5)
+        fill_flash(5 + len(new) // 16 // flash.block)
     image, flash.writes = bytearray(flash.image), []
     upload(store, new)
     counts = dict.fromkeys(("cuts", "old", "new", "lost", "wrong", "no_fallback", "stuck"), 0)
