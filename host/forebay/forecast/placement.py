@@ -79,6 +79,8 @@ def _typical(series: Series, start_s: float | None, length_s: float | None) -> S
     end_s = _years_later(start_s, 1, series) if length_s is None else start_s + length_s
     moved = _on_dates(series, start_s, end_s)
     if not _whole_years(series) and length_s is None:
+        if moved.start_s > start_s + DAY_S:
+            warn(f"the file has nothing for the date of --start; it next applies {_dates(moved)}")
         return _noted(_cut(moved, max(start_s, moved.start_s), None), note)
     return _noted(_cut(moved, start_s, end_s), note)
 

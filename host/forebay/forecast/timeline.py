@@ -28,7 +28,7 @@ def build_series(rows: Rows, convention: Convention, options: ReadOptions) -> Se
     time_s, values, duration_s, repeated = _without_repeats(rows)
     if rows.cumulative:
         time_s, values, duration_s = _counter_steps(time_s, values["value"])
-    else:
+    elif duration_s is None and not convention.columns:
         _warn_of_counter(rows, values["value"])
     step_s, regular = _row_step(time_s, duration_s, rows, convention, options)
     packets = _are_packets(rows, regular or duration_s is not None, convention)

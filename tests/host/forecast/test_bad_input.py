@@ -105,6 +105,7 @@ def small_workbook():
     ("content", "message"),
     [
         (b"", "empty"),
+        (random.Random(0).randbytes(5000), "not text"),
         ("time,power_w\n", "no rows"),
         ("Dear reader\nno numbers here", "no rows|no table|no column"),
         (files.log(["a", "b"]), "no numbers"),
@@ -119,7 +120,7 @@ def small_workbook():
         ("time,power_w\n" + "9" * 200_000, "no table"),
         (files.log([1], "1901-01-01") + "2150-01-01 00:00,1\n", "100 years"),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_the_cause_is_named(read, content, message):
     with pytest.raises(InputError, match=f"forecast.dat: .*(?:{message})"):

@@ -264,6 +264,11 @@ def test_a_running_total(read):
     assert (series.start_s, rates(series)) == (unix("2024-06-15T10:00"), [1, 2, 3, 1, 2, 2])
 
 
+def test_rows_with_a_duration_are_no_running_total(read):
+    read(log([f"3600,{n}" for n in range(8)], column="duration_s,harvest_j"), zone="UTC")
+    assert read.said == ""
+
+
 def workbook(**sheets):
     book = openpyxl.Workbook()
     book.remove(book.active)

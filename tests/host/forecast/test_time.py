@@ -183,6 +183,12 @@ def test_past_years_placed_on_new_dates_become_an_ensemble(read):
     assert (days_of(inside), inside.members) == ([20200228, 20200229], [])
 
 
+def test_part_of_a_past_year_keeps_its_season_and_says_so(read):
+    series = read(numbered_days("2020-01-01", 2), start="2030-06-01", typical=True)
+    assert series.start_s == unix("2031-01-01")
+    assert "nothing for the date of --start" in read.said
+
+
 JUNE = unix("2025-06-02"), unix("2025-06-04")
 
 

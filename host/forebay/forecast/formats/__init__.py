@@ -31,6 +31,8 @@ def recognise(data: bytes, options: ReadOptions) -> tuple[Table, Convention]:
     if data.startswith(b"PK\x03\x04"):
         return _from_workbook(workbook_sheets(data), options)
     text = decode_text(data)
+    if len(re.findall(r"[\x01-\x08\x0e-\x1f]", text[:4000])) > len(text[:4000]) / 25:
+        raise InputError("it is not text, nor an xlsx workbook; export the data as CSV")
     if fenced := re.match(r"\s*```.*\n", text):  # pasted from a chat or a README
         text = text[fenced.end() :].rstrip().removesuffix("```")
     if comments := re.match(r"(\s*(//|#).*\n){1,20}(?=\s*[{\[])", text):  # above JSON
