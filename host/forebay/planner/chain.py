@@ -90,7 +90,9 @@ class Chain:
 
     def headroom(self) -> float:
         """Below 0, a store is asked to hold more than fits."""
-        return min(self.battery_capacity - self.floor.max(), self.sc_capacity - self.sc_final)
+        return min(
+            self.battery_capacity - float(self.floor.max()), self.sc_capacity - self.sc_final
+        )
 
     def worth(self, sc_price: Floats, battery_price: Floats) -> float:
         """The most that the energy left after the base load could sell for at these prices.

@@ -51,7 +51,8 @@ class Curve:
         straight, rest = self.split(energy)
         bent = self.log_scale / (self.log_offset + rest) * (rest < self.log_width)
         steepest = (self.slope * (straight < self.width)).max(axis=0, initial=0.0)
-        return np.maximum(bent, steepest)
+        marginal: Floats = np.maximum(bent, steepest)
+        return marginal
 
     def demand(self, price: float | Floats) -> Floats:
         """The most energy of which every unit earns at least `price`."""
@@ -111,7 +112,7 @@ def _envelope(problem: Problem, gain: Floats) -> tuple[Floats, Floats, NDArray[n
     rows = np.arange(len(gains))
     rate, cost = np.zeros((2, len(gains)))
     level = np.full(len(gains), drawn.argmin())
-    edges = []
+    edges: list[tuple[Floats, Floats, NDArray[np.intp]]] = []
     for _ in costs:
         extra = costs - cost[:, None]
         slopes = (rates - rate[:, None]) / np.where(extra > 0, extra, np.inf)

@@ -9,7 +9,7 @@ import numpy as np
 from forebay.planner.chain import Chain, chain_of
 from forebay.planner.ladder import SC, Flow
 from forebay.planner.network import Network
-from forebay.planner.problem import Floats, Mask, Problem
+from forebay.planner.problem import Floats, Mask, Problem, Progress
 from forebay.planner.replay import Route, Run, replay
 
 # Any chain for which it is below 0 is infeasible.
@@ -31,7 +31,9 @@ def feasible(problem: Problem) -> bool:
     return _disprove(chain_of(problem), strength=0.0) is None
 
 
-def least_feasible(build: Callable[[float], Problem], low: float, high: float) -> float | None:
+def least_feasible(
+    build: Callable[[float], Problem], low: float, high: float, progress: Progress | None = None
+) -> float | None:
     """The least x from `low` to `high` for which build(x) is feasible, or None if there is none.
 
     A larger x must never be harder. The result is on the feasible side, within 1e-8 of the edge.
@@ -45,7 +47,9 @@ def least_feasible(build: Callable[[float], Problem], low: float, high: float) -
         return proof(chain_of(build(x)))
 
     x = low
-    for _ in range(_MAX_CUTS):
+    for cut in range(_MAX_CUTS):
+        if progress:
+            progress(1 - 0.7**cut)
         proof = _disprove(chain_of(build(x)), strength=0.99)
         if proof is None:
             return x

@@ -96,9 +96,13 @@ class Infeasible(ForebayError):
 
 
 def _worded(name: str, value: float) -> str:
-    # Rounded to the safe side, so that the figure works as printed.
-    unit = 10.0 ** (math.floor(math.log10(value or 1.0)) - 3)
     if name == "base_power":
-        return f"lower base_power to {math.floor(value / unit) * unit:.4g}"
-    figure = f"{math.ceil(value / unit) * unit:.4g}"
+        return f"lower base_power to {rounded(value, math.floor)}"
+    figure = rounded(value, math.ceil)
     return f"multiply harvest by {figure}" if name == "harvest" else f"raise {name} to {figure}"
+
+
+def rounded(value: float, towards: Callable[[float], int]) -> str:
+    """Three digits, by math.ceil or math.floor, so that a least change works as printed."""
+    unit = 10.0 ** (math.floor(math.log10(value or 1.0)) - 2)
+    return f"{towards(value / unit) * unit:.9g}"

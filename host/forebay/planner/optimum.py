@@ -1,7 +1,6 @@
 """Search a chain's flows until a replayed run meets the dual bound."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,10 +11,8 @@ from forebay.planner.feasibility import Effort
 from forebay.planner.ladder import SC, Flow
 from forebay.planner.network import Network
 from forebay.planner.prices import lowest_prices
-from forebay.planner.problem import Floats
+from forebay.planner.problem import Floats, Progress
 from forebay.planner.replay import Run, ease, replay
-
-Progress = Callable[[float], object]
 
 _PROMISED_GAP = 1e-6
 # A node with nothing to spare earns about 0, and its bound is a difference of large terms.

@@ -82,7 +82,9 @@ def _beyond_the_paper(problem: Problem) -> str | None:
         return "levels"
     if not 0 < np.min(problem.gain) == np.max(problem.gain):
         return "a gain that varies or is 0"
-    differing = (k for k, usual in _AS_IN_THE_PAPER.items() if np.any(getattr(problem, k) != usual))
+    differing = (
+        k for k, usual in _AS_IN_THE_PAPER.items() if np.count_nonzero(getattr(problem, k) != usual)
+    )
     return next(differing, None)
 
 

@@ -75,7 +75,8 @@ class _Paths:
     def longest(self, start: Floats) -> Floats:
         forward = np.maximum.accumulate(start - self._forth) + self._forth
         backward = np.maximum.accumulate(start[::-1] - self._back) + self._back
-        return np.maximum(forward, backward[::-1])
+        longest: Floats = np.maximum(forward, backward[::-1])
+        return longest
 
 
 def _log(values: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """What the planner is asked, checked on the way in."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence, Sized
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -12,6 +12,7 @@ from forebay.errors import InputError
 
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
+Progress = Callable[[float], object]  # takes the fraction done
 
 MAX_EPOCHS = 2_000_000
 MAX_LEVELS = 64
@@ -113,7 +114,7 @@ class Problem:
 
 def epoch_series(harvest: Any, duration: Any) -> tuple[Floats, Floats]:
     """Checked, read-only copies of a harvest and its durations."""
-    count = len(harvest) if hasattr(harvest, "__len__") and getattr(harvest, "ndim", 1) else 0
+    count = len(harvest) if isinstance(harvest, Sized) and getattr(harvest, "shape", 1) != () else 0
     if count > MAX_EPOCHS:
         raise InputError(
             f"{count:,} epochs are over the planner's limit of {MAX_EPOCHS:,}; "

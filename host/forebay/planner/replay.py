@@ -1,6 +1,8 @@
 """Run the stores through a chain, slot by slot, in the natural way."""
 
+from collections.abc import MutableSequence
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -75,36 +77,36 @@ def replay(chain: Chain, wanted: Floats, route: Route) -> Run:
 def _steer(chain: Chain, net: Floats, route: Route) -> tuple[Floats, Floats, Floats]:
     """The supercapacitor before its limits, the flow to the battery, and the battery.
 
-    This is the planner's one loop over slots, so it calls no function where it can help it.
+    This loop runs in every solve, so it calls no function where it can help it.
     """
     sc_capacity, capacity, efficiency = chain.sc_capacity, chain.battery_capacity, chain.efficiency
     sc, battery = chain.sc_initial, chain.battery_initial
-    results = np.zeros((3, len(chain)))
-    scs, flows, batteries = (row.data for row in results)
-    sc_keep, keep, floor = chain.sc_keep.data, chain.battery_keep.data, chain.floor.data
-    sc_target, target, most = route.sc.data, route.battery.data, chain.max_charge.data
-    early = np.minimum(route.charge, chain.max_charge).data
-    for i, gained in enumerate(net.data):
-        sc = sc * sc_keep[i] + gained
-        battery *= keep[i]
-        spare = sc - sc_target[i]
+    results = np.empty((3, len(chain)))
+    scs, flows, batteries = map(_items, results)
+    early = np.minimum(route.charge, chain.max_charge)
+    columns = net, chain.sc_keep, chain.battery_keep, chain.floor, chain.max_charge
+    for i, gained, sc_keep, keep, floor, most, sc_target, target, allowed in zip(
+        range(len(chain)), *map(_items, (*columns, route.sc, route.battery, early)), strict=True
+    ):
+        sc = sc * sc_keep + gained
+        battery *= keep
+        spare, flow = sc - sc_target, 0.0
         if spare < 0.0:
-            flow = floor[i] - battery
-            if flow < 0.0:
-                flows[i] = flow = spare if spare > flow else flow
+            if battery > floor:
+                flow = spare if battery + spare > floor else floor - battery
                 battery += flow
-                sc -= flow
-        elif sc > sc_capacity or battery < target[i]:
-            flow = (target[i] - battery) / efficiency if early[i] > 0.0 else 0.0
-            if flow > 0.0:
-                flow = min(flow, early[i], spare)
-            if flow < 0.0 or sc - flow > sc_capacity:
-                room = (capacity - battery) / efficiency if most[i] > 0.0 else 0.0
-                flow = min(sc - sc_capacity, most[i], room)
-            flows[i] = flow
+        elif most > 0.0:
+            if battery < target:
+                flow = (target - battery) / efficiency
+                if flow > allowed or flow > spare:
+                    flow = allowed if allowed < spare else spare
+            if sc - flow > sc_capacity:
+                flow = sc - sc_capacity
+                if flow > most or battery + efficiency * flow > capacity:
+                    flow = min(most, (capacity - battery) / efficiency)
             battery += efficiency * flow
-            sc -= flow
-        scs[i] = sc
+        scs[i] = sc = sc - flow
+        flows[i] = flow
         batteries[i] = battery
         if sc < 0.0:
             sc = 0.0
@@ -119,13 +121,13 @@ def ease(chain: Chain, run: Run) -> Route:
     Where energy is plentiful, any contents are optimal. Going backwards, this lets each slot's
     surplus lower what the stores must hold before it, the battery first.
     """
-    efficiency, most = chain.efficiency, chain.max_charge.data
-    net = (chain.harvest - chain.base - run.spent).data
-    sc_keep, keep, floor = chain.sc_keep.data, chain.battery_keep.data, chain.floor.data
-    sc_held = (chain.sc_keep * before(run.sc, chain.sc_initial)).data
-    held = (chain.battery_keep * before(run.battery, chain.battery_initial)).data
+    efficiency, most = chain.efficiency, _items(chain.max_charge)
+    net = _items(chain.harvest - chain.base - run.spent)
+    sc_keep, keep, floor = map(_items, (chain.sc_keep, chain.battery_keep, chain.floor))
+    sc_held = _items(chain.sc_keep * before(run.sc, chain.sc_initial))
+    held = _items(chain.battery_keep * before(run.battery, chain.battery_initial))
     needs = np.zeros((3, len(chain)))
-    sc_needs, battery_needs, charges = (row.data for row in needs)
+    sc_needs, battery_needs, charges = map(_items, needs)
     sc, battery = chain.sc_final, 0.0
     for i in reversed(range(len(chain))):
         sc_needs[i] = sc
@@ -139,3 +141,8 @@ def ease(chain: Chain, run: Run) -> Route:
         battery = battery / keep[i] if battery > 0.0 else 0.0
         sc = sc / sc_keep[i] if sc > 0.0 else 0.0
     return Route(*needs)
+
+
+def _items(values: Floats) -> MutableSequence[float]:
+    """A view whose items are plain floats, which Python handles far faster than NumPy's."""
+    return cast(MutableSequence[float], values.data)

@@ -9,10 +9,10 @@ from forebay.planner.chain import chain_of
 from forebay.planner.curve import curve_of
 from forebay.planner.feasibility import feasible
 from forebay.planner.nearest import nearest
-from forebay.planner.optimum import Progress, optimise
+from forebay.planner.optimum import optimise
 from forebay.planner.paper import is_paper_problem, solve_paper
 from forebay.planner.plan import Plan, plan_of
-from forebay.planner.problem import Problem
+from forebay.planner.problem import Problem, Progress
 
 
 def solve(problem: Problem, *, best_effort: bool = False, progress: Progress | None = None) -> Plan:
