@@ -1,65 +1,22 @@
 """A plan: harvest, power by source, the task, both stores and the water levels."""
 
-import math
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import EngFormatter, FuncFormatter, MaxNLocator, PercentFormatter
-from numpy.typing import NDArray
 
 from forebay.cli import figure as look
+from forebay.cli.plots.bins import Bins
 from forebay.files import StrPath
 from forebay.planning import NodePlan
 from forebay.planning.figures import dark_spells, task_columns
 from forebay.planning.problem import utc_offset_s
-from forebay.units import DAY_S, span
-
-_Floats = NDArray[np.float64]
-
-_MAX_STEPS = 800  # about one for each pixel
-_MAX_DAILY_CYCLES = 35
-
-
-class _Bins:
-    """Groups epochs so that they can be told apart. Over months, groups are whole days."""
-
-    def __init__(self, edges_s: _Floats, offset_s: int) -> None:
-        total_s, epochs = edges_s[-1] - edges_s[0], len(edges_s) - 1
-        width_s = total_s / _MAX_STEPS
-        if total_s > _MAX_DAILY_CYCLES * DAY_S:
-            width_s = math.ceil(width_s / DAY_S) * DAY_S
-        groups = (
-            (edges_s[:-1] - edges_s[0]) // width_s if epochs > _MAX_STEPS else np.arange(epochs)
-        )
-        self._first = np.flatnonzero(np.diff(groups, prepend=-1))
-        self._duration_s = np.diff(edges_s)
-        self.merged = len(self._first) < epochs
-        self.note = f", mean over {span(width_s)}" if self.merged else ""
-        self.edges = look.as_dates(np.append(edges_s[self._first], edges_s[-1]), offset_s)
-
-    def mean(self, values: _Floats) -> _Floats:
-        """Over the time for which `values` is not NaN."""
-        weights = self._duration_s * ~np.isnan(values)
-        with np.errstate(invalid="ignore"):
-            sums = np.add.reduceat(np.nan_to_num(values) * weights, self._first)
-            return np.asarray(sums / np.add.reduceat(weights, self._first))
-
-    def line(self, axes: Axes, values: _Floats, **style: object) -> None:
-        means = self.mean(values)
-        axes.plot(self.edges, np.append(means, means[-1]), drawstyle="steps-post", **style)  # type: ignore[arg-type]
-
-    def area(self, axes: Axes, low: _Floats, high: _Floats, **style: object) -> None:
-        """Between two values for each group."""
-        low, high = np.append(low, low[-1]), np.append(high, high[-1])
-        axes.fill_between(self.edges, low, high, step="post", linewidth=0, **style)  # type: ignore[arg-type]
-
-    def extremes(self, values: _Floats) -> tuple[_Floats, _Floats]:
-        return np.minimum.reduceat(values, self._first), np.maximum.reduceat(values, self._first)
+from forebay.units import span
 
 
 def plot_plan(path: StrPath, planned: NodePlan) -> None:
     offset_s = utc_offset_s(planned.node, planned.harvest)
-    bins = _Bins(planned.harvest.edges_s, offset_s)
+    bins = Bins(planned.harvest.edges_s, offset_s)
     panels = (_harvest, _sources, _task, _stores, _water_levels)
     with look.figure(path, height_in=10) as canvas:
         rows = canvas.subplots(len(panels), sharex=True)
@@ -88,7 +45,7 @@ def _in_watts(axes: Axes, title: str) -> None:
     axes.set_ylim(bottom=0)
 
 
-def _harvest(axes: Axes, planned: NodePlan, bins: _Bins) -> None:
+def _harvest(axes: Axes, planned: NodePlan, bins: Bins) -> None:
     problem, plan = planned.problem, planned.plan
     total_w = bins.mean(problem.harvest / problem.duration)
     kept_w = total_w - bins.mean(plan.spill / problem.duration)
@@ -97,7 +54,7 @@ def _harvest(axes: Axes, planned: NodePlan, bins: _Bins) -> None:
     _in_watts(axes, f"Harvest{bins.note}")
 
 
-def _sources(axes: Axes, planned: NodePlan, bins: _Bins) -> None:
+def _sources(axes: Axes, planned: NodePlan, bins: Bins) -> None:
     plan = planned.plan
     load_w, sc_w = bins.mean(plan.load_power), bins.mean(np.maximum(plan.sc_power, 0))
     direct = "harvest and supercapacitor" if planned.problem.sc_capacity else "harvest"
@@ -108,7 +65,7 @@ def _sources(axes: Axes, planned: NodePlan, bins: _Bins) -> None:
     _in_watts(axes, f"Power by source{bins.note}")
 
 
-def _task(axes: Axes, planned: NodePlan, bins: _Bins) -> None:
+def _task(axes: Axes, planned: NodePlan, bins: Bins) -> None:
     columns, duration_s = task_columns(planned), planned.problem.duration
     if planned.node.sensing:
         interval_s = 1 / bins.mean(1 / columns["interval_s"])
@@ -134,7 +91,7 @@ def _task(axes: Axes, planned: NodePlan, bins: _Bins) -> None:
     axes.set_ylim(bottom=0)
 
 
-def _stores(axes: Axes, planned: NodePlan, bins: _Bins) -> None:
+def _stores(axes: Axes, planned: NodePlan, bins: Bins) -> None:
     p, plan = planned.problem, planned.plan
     for name, color, capacity_j, initial_j, content_j in (
         ("supercapacitor", look.SUPERCAP, p.sc_capacity, p.sc_initial, plan.sc_energy),
@@ -156,7 +113,7 @@ def _stores(axes: Axes, planned: NodePlan, bins: _Bins) -> None:
     axes.set_ylim(-0.03, 1.03)
 
 
-def _water_levels(axes: Axes, planned: NodePlan, bins: _Bins) -> None:
+def _water_levels(axes: Axes, planned: NodePlan, bins: Bins) -> None:
     """A store's level is 1 / (2 * price): for the paper's radio, the power plus 1 / gain."""
     problem, plan = planned.problem, planned.plan
     free = 1e-3 * plan.objective / (plan.load_power @ problem.duration or 1.0)
