@@ -9,10 +9,11 @@ import os
 import signal
 import warnings
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
-from concurrent.futures import Executor, ProcessPoolExecutor
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Executor, Future, ProcessPoolExecutor
 from contextlib import contextmanager
 from dataclasses import asdict
+from typing import Any
 
 from forebay.cli.output import progress, report, table
 from forebay.errors import ForebayWarning, InputError
@@ -70,6 +71,15 @@ def run(args: argparse.Namespace) -> int:
     return 1 if counts["failed"] else 0
 
 
+class _Pool(ProcessPoolExecutor):
+    """Stopped by ending its workers. Python 3.11 hangs then, if a future was cancelled too."""
+
+    def submit(self, function: Callable[..., Any], /, *args: Any, **named: Any) -> Future[Any]:
+        future = super().submit(function, *args, **named)
+        future.cancel = lambda: False  # type: ignore[method-assign]
+        return future
+
+
 @contextmanager
 def _processes(count: int) -> Iterator[Executor | None]:
     if count == 1:
@@ -79,7 +89,7 @@ def _processes(count: int) -> Iterator[Executor | None]:
     before = set(multiprocessing.active_children())
     # With the default handler, Ctrl-C ends a worker at once and without a traceback.
     context, quiet = multiprocessing.get_context("spawn"), (signal.SIGINT, signal.SIG_DFL)
-    with ProcessPoolExecutor(count, context, signal.signal, quiet) as executor:
+    with _Pool(count, context, signal.signal, quiet) as executor:
         try:
             yield executor
         except KeyboardInterrupt:

@@ -1,6 +1,9 @@
 import json
 import os
 import re
+import signal
+import subprocess
+import sys
 import threading
 import time
 import warnings
@@ -156,6 +159,26 @@ def test_what_ended_before_an_interruption_is_kept():
     with pytest.raises(KeyboardInterrupt):
         plan_fleet(fleet, progress=interrupt)
     assert outcomes(plan_fleet(fleet)) == ["unchanged", "done"]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="it signals a process group")
+def test_ctrl_c_ends_the_workers_quietly():
+    write({f"n{i}": "" for i in range(2000)})
+    with subprocess.Popen(
+        [sys.executable, "-m", "forebay", "fleet", "plan", "fleet.toml", "--jobs", "2"],
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        try:
+            while len(list(Path().glob("*/*.fbs"))) < 5 and process.poll() is None:
+                time.sleep(0.05)
+            os.killpg(process.pid, signal.SIGINT)
+            err = process.communicate(timeout=60)[1]
+        finally:
+            process.kill()
+    assert (process.returncode, "Traceback" in err) == (130, False)
 
 
 def test_names_are_only_text(tmp_path):
