@@ -15,15 +15,25 @@ if TYPE_CHECKING:
 _EXACT = 100  # the battery, before the planned power is trimmed
 _BATTERY_OFF = 500
 _SC_OFF = 4000
-_NOISE = 50  # the plan may rest on the reserve, where a reading falls either side
+_NOISE = 75  # the plan may rest on the reserve, where a reading falls either side
 
 # Time off the plan counts as doubt. Time on it takes doubt away, 16 times more slowly.
 _DOUBT_LIMIT_S = 7200
 _MOST_DOUBT_S = 21600
 
-_MEMORY_S = 14400  # of the weather
+_SPELL_S = 14400  # how long a surprise in the weather is remembered
+_SEASON_S = 1382400  # likewise a bias of the guide: 16 days
+_LEARNED = 4000  # the part of that bias to act on, of FULL
+_SPILL_S = 7200
 _NEARLY_FULL = 9700
 _SAFE_DAYS = 14  # of the floor, kept back when there is no schedule to go by
+
+# The places in `memory`. Energies are in sixteenths of a step of FULL.
+_DOUBT_S = 0
+_EXPECTED = 1  # the content that was expected by now; 0 if none was
+_SPELL = 2  # the harvest beyond the guide's, over the last hours
+_EXCESS = 3  # the same over the last weeks
+_USUAL = 4  # the guide's harvest over those weeks
 
 
 def _scale(value: int, times: int, over: int) -> int:
@@ -72,9 +82,7 @@ class Controller:
         self._store_mj = max(self._sc_mj + config.get("battery_mj", 0), 1)
         self._sc_part = _scale(self._sc_mj, FULL, self._store_mj)
         self._reserve = config.get("reserve", 0) * (FULL - self._sc_part) // FULL
-        # Doubt in seconds; the recent surplus over the expected harvest, and the content that
-        # was expected by now (-1: none), both in sixteenths of a step of FULL.
-        self.memory = [0, 0, -1]
+        self.memory = [0] * 5
         self.power_nw = self.battery_share = self.charge_share = 0
         self.level = -1
         self.mode = MODE_SAFE
@@ -88,7 +96,7 @@ class Controller:
         self.battery_share = self.charge_share = 0
         if schedule is None:
             self.mode = MODE_SAFE
-            self.memory[2] = -1
+            self.memory[_EXPECTED] = 0
             self._set_power(0 if blind else self._safe_nw(stored, step_s), 0)
         elif blind or schedule.open_loop:
             self._follow(schedule, FULL)
@@ -96,13 +104,10 @@ class Controller:
             self._steer(schedule, step_s, sc if self._sc_mj else -1, battery, stored)
 
     def _steer(self, schedule: "Schedule", step_s: int, sc: int, battery: int, stored: int) -> None:
-        guide, memory = schedule.guide, self.memory
+        guide = schedule.guide
         reserve = min(guide[layout.RESERVE] * (FULL // layout.FRACTION_ONE), FULL - 1)
-        if memory[2] >= 0:
-            memory[1] += stored * 16 - memory[2]
-        if stored > _NEARLY_FULL:
-            memory[1] = max(memory[1], 0)  # spill would look like a dull hour
         spare = stored - reserve
+        self._observe(stored)
         trim = self._plan_trim(schedule, step_s, sc, battery)
         if trim:
             self._follow(schedule, trim)
@@ -111,13 +116,33 @@ class Controller:
             spare += _NOISE
         else:
             self.mode = MODE_FEEDBACK
-            power = self._guided(guide, sc, spare, FULL - reserve)
-            self._set_power(power * schedule.unit_nw, schedule.thrifty_level)
-        self.power_nw = self._within(self.power_nw, step_s, spare)
-        harvest_nw = layout.expand(guide[layout.HARVEST]) * schedule.unit_nw
-        gain = self._content16(harvest_nw - schedule.floor_nw - self.power_nw, step_s)
-        memory[1] -= _scale(memory[1], step_s, max(step_s, _MEMORY_S))
-        memory[2] = max(stored * 16 + gain, 0)
+            power_nw = self._guided_nw(schedule, sc, spare, FULL - reserve) if spare > 0 else 0
+            self._set_power(power_nw, schedule.thrifty_level)
+        # One step may count on the harvest for up to half the reserve; the next one finds out.
+        self.power_nw = (
+            self._within(self.power_nw, step_s, spare + reserve // 2) if spare > 0 else 0
+        )
+        self._expect(schedule, step_s, stored)
+
+    def _observe(self, stored: int) -> None:
+        """Whatever the stores hold beyond what was expected is harvest beyond the guide's."""
+        memory = self.memory
+        surprise = stored * 16 - memory[_EXPECTED] if memory[_EXPECTED] else 0
+        memory[_SPELL] += surprise
+        if stored > _NEARLY_FULL:  # spill would look like dull weather
+            memory[_SPELL] = max(memory[_SPELL], 0)
+            surprise = max(surprise, 0)
+        memory[_EXCESS] += surprise
+
+    def _expect(self, schedule: "Schedule", step_s: int, stored: int) -> None:
+        memory = self.memory
+        harvest_nw = layout.expand(schedule.guide[layout.HARVEST]) * schedule.unit_nw
+        harvest = self._content16(harvest_nw, step_s)
+        load = self._content16(schedule.floor_nw + self.power_nw, step_s)
+        memory[_EXPECTED] = max(stored * 16 + harvest - load, 1)
+        memory[_SPELL] -= _scale(memory[_SPELL], step_s, max(step_s, _SPELL_S))
+        memory[_EXCESS] -= _scale(memory[_EXCESS], step_s, _SEASON_S)
+        memory[_USUAL] += harvest - _scale(memory[_USUAL], step_s, _SEASON_S)
 
     def _plan_trim(self, schedule: "Schedule", step_s: int, sc: int, battery: int) -> int:
         """While the forecast holds, the part of the planned power to use (of FULL). Else 0."""
@@ -132,17 +157,18 @@ class Controller:
             change = _scale(row[layout.BATTERY_CHANGE] * 10, gone_s, length_s)
             off = battery - schedule.battery_before * 10 - change
         if sc >= 0:
-            change = _scale((row[layout.SC] - schedule.sc_before) * 200, gone_s, length_s)
-            sc_off = sc - schedule.sc_before * 200 - change
+            # It can reach its end early and spill, so anywhere between the two ends will do.
+            before, after = schedule.sc_before * 200, row[layout.SC] * 200
+            sc_off = sc - min(max(sc, min(before, after)), max(before, after))
             off = (sc_off * self._sc_part + off * (FULL - self._sc_part)) // FULL
         memory = self.memory
         # A supercapacitor that one step can fill or empty says nothing about the plan.
         telling = self._content16(row[layout.POWER] * schedule.unit_nw, step_s) < self._sc_part * 16
         if abs(off) > _BATTERY_OFF or (telling and abs(sc_off) > _SC_OFF):
-            memory[0] = min(memory[0] + step_s, _MOST_DOUBT_S)
+            memory[_DOUBT_S] = min(memory[_DOUBT_S] + step_s, _MOST_DOUBT_S)
             return 0
-        memory[0] = max(memory[0] - (step_s + 15) // 16, 0)
-        if memory[0] > _DOUBT_LIMIT_S:
+        memory[_DOUBT_S] = max(memory[_DOUBT_S] - (step_s + 15) // 16, 0)
+        if memory[_DOUBT_S] > _DOUBT_LIMIT_S:
             return 0
         return FULL + 4 * (off - min(max(off, -_EXACT), _EXACT))
 
@@ -154,21 +180,27 @@ class Controller:
         power_nw = row[layout.POWER] * schedule.unit_nw
         self._set_power(power_nw + _scale(trim - FULL, power_nw, FULL), row[layout.LEVEL] - 1)
 
-    def _guided(self, guide: bytes, sc: int, spare: int, room: int) -> int:
-        """The guide's power, in the schedule's units."""
-        if spare <= 0:
-            return 0
+    def _guided_nw(self, schedule: "Schedule", sc: int, spare: int, room: int) -> int:
+        guide, memory = schedule.guide, self.memory
         # A bright spell tends to go on, so count on some more of it; and likewise a dull one.
-        hoped = self.memory[1] // 16 * guide[layout.LOOKAHEAD] // layout.LOOKAHEAD_ONE
-        place = min(max(spare + hoped, spare // 2), room) * FULL // room
+        hoped = spare + memory[_SPELL] // 16 * guide[layout.LOOKAHEAD] // layout.LOOKAHEAD_ONE
+        place = min(max(hoped, spare // 2), room) * FULL // room
         low = _curve(guide, layout.LOW, place)
         high = _curve(guide, layout.HIGH, place)
         if sc < 0:
-            return min(max(layout.expand(guide[layout.HARVEST]), low), high)
-        # The supercapacitor fills only when the harvest exceeds the load, so it is the sensor.
-        knee = min(guide[layout.KNEE] * (FULL // layout.FRACTION_ONE), _NEARLY_FULL - 1)
-        width = _NEARLY_FULL - knee
-        return low + _scale(high - low, min(max(sc - knee, 0), width), width)
+            power = min(max(layout.expand(guide[layout.HARVEST]), low), high)
+        else:
+            # The supercapacitor fills only when the harvest exceeds the load, so it tells.
+            knee = min(guide[layout.KNEE] * (FULL // layout.FRACTION_ONE), _NEARLY_FULL - 1)
+            width = _NEARLY_FULL - knee
+            power = low + _scale(high - low, min(max(sc - knee, 0), width), width)
+        # Weeks of more or less than the guide expects scale it. A storeful is the prior.
+        usual = memory[_USUAL] + FULL * 16
+        bias = _scale(min(max(memory[_EXCESS], -usual), 2 * usual), _LEARNED, usual)
+        power_nw = power * schedule.unit_nw
+        power_nw += _scale(bias, power_nw, FULL)
+        # What the stores will have no room for is better spent than spilled.
+        return power_nw + _scale(min(max(hoped - room, 0), room), self._store_mj, _SPILL_S // 100)
 
     def _safe_nw(self, stored: int, step_s: int) -> int:
         """With no forecast: nothing at the reserve, rising to a day's worth of the store."""

@@ -26,7 +26,8 @@ class _Blocks:
         self._index_at = index_at
         self._seed = seed
         self.count = count
-        self.data = b""
+        # One buffer for good: a fragmented heap may have no room for a new one.
+        self.data = self._buffer = memoryview(bytearray(layout.MAX_BLOCK_BYTES))
         self.from_s = self.to_s = 0
 
     def _entry(self, block: int) -> bytes:
@@ -40,7 +41,10 @@ class _Blocks:
         self.from_s, offset, crc, to_s, end = struct.unpack("<IIIII", entry)
         if not offset < end <= min(offset + layout.MAX_BLOCK_BYTES, layout.MAX_VALUE):
             raise ValueError("damaged index")
-        self.data = _read(self._file, offset, end - offset)
+        self.data = self._buffer[: end - offset]
+        self._file.seek(offset)
+        if self._file.readinto(self.data) != end - offset:
+            raise ValueError("cut short")
         # littlefs returns a flipped bit without an error, so every load is checked.
         if crc32(self.data, crc32(entry[:8] + entry[12:], self._seed)) != crc:
             raise ValueError("damaged block")
@@ -99,6 +103,7 @@ class Schedule:
         self._tables = _Blocks(file, index_at, tables, crc)
         self.row = [0] * layout.FIELDS
         self.guide = b""
+        self._hour = -1
         self.epoch = self.left_s = self.battery_before = self.sc_before = self._at = 0
         self._from_s = self._to_s = 0  # the loaded epoch, counted from start_s
 
@@ -151,8 +156,10 @@ class Schedule:
                 self._next()
             if tables.count:
                 if not tables.from_s <= time_s < tables.to_s:
+                    self._hour = -1
                     tables.find(time_s)
-                self._pick_hour(now_s // 3600 % 24)
+                if self._hour != now_s // 3600 % 24:
+                    self._pick_hour(now_s // 3600 % 24)
         except BaseException:
             records.to_s = 0  # never go on from half a record, even after Ctrl-C
             raise
@@ -171,7 +178,8 @@ class Schedule:
         table = self._tables.data
         if len(table) != layout.TABLE_BYTES:
             raise ValueError("damaged table")
-        self.guide = table[hour * layout.ROW_BYTES : (hour + 1) * layout.ROW_BYTES]
+        self.guide = bytes(table[hour * layout.ROW_BYTES : (hour + 1) * layout.ROW_BYTES])
+        self._hour = hour
 
     def _varint(self) -> int:
         data = self._records.data
@@ -189,7 +197,8 @@ class Schedule:
         self._at = 0
         self.epoch = self._varint() - 1
         self.battery_before = self._varint()
-        self.row = [0] * layout.FIELDS
+        for field in range(layout.FIELDS):
+            self.row[field] = 0
         self.row[layout.SC] = self._varint()
         self._from_s = self._to_s = self._records.from_s
 

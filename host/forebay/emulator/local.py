@@ -22,7 +22,7 @@ INTERPRETER = f"CPython {platform.python_version()}, in process"
 
 
 @cache
-def _device_module(name: str) -> ModuleType:
+def device_module(name: str) -> ModuleType:
     # Loaded by its file, because importing the package would ask for a board's `machine`.
     package = find_spec("forebay_node")
     assert package and package.origin
@@ -37,7 +37,7 @@ class Gauges:
     """Both stores' contents as the device works them out: 0 to FULL, or -1 if not measured."""
 
     def __init__(self, node: NodeSpec) -> None:
-        config, storage = device_config(node), _device_module("storage")
+        config, storage = device_config(node), device_module("storage")
         self.sc = cache(lambda mv: int(storage.sc_content(mv, config["sc_mv"])))
         self.battery = cache(lambda mv: int(storage.battery_content(mv, config["battery_curve"])))
 
@@ -48,11 +48,11 @@ class LocalNode:
     def __init__(self, frame: bytes, node: NodeSpec) -> None:
         self._config = device_config(node)
         self._gauges = Gauges(node)
-        self._schedule = _device_module("schedule").Schedule(io.BytesIO(frame))
+        self._schedule = device_module("schedule").Schedule(io.BytesIO(frame))
         self.reset()
 
     def reset(self) -> None:
-        self._control = _device_module("control").Controller(self._config)
+        self._control = device_module("control").Controller(self._config)
 
     def step(self, reading: Reading) -> Action:
         control, schedule, step_s = self._control, self._schedule, self._config["step_s"]

@@ -24,6 +24,7 @@ DEFAULT_RISK = 0.01
 MAX_DAYS = 30 * 366
 
 _EVEN_ODDS = 0.5
+_HEADROOM = 0.0075  # of the plan over the reserve, so that a small drift does not end the plan
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,6 +122,7 @@ def _battery_reserve_j(node: NodeSpec, harvest: Harvest, guide: Guide) -> Floats
     # The node looks at the reserve just before an epoch's end, and again just after.
     ends_s = harvest.edges_s[1:]
     reserve = np.maximum(*(guide.reserve[guide.rows_at(ends_s - ago_s)] for ago_s in (1, 0)))
+    reserve += _HEADROOM
     battery_j, sc_j = node.battery.capacity_j, node.supercap.capacity_j
     # The reserve counts both stores. Beside a larger supercapacitor the battery holds its part.
     return np.asarray(np.minimum(reserve * (battery_j + min(sc_j, battery_j / 8)), battery_j))

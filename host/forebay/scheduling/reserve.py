@@ -10,9 +10,8 @@ from forebay.scheduling.store import Store
 from forebay.units import HOUR_S
 
 # Each of these is for one standard deviation of bad luck.
-_LASTING_LOSS = 0.25  # the log of the harvest falls by this much for good,
-_SPELL_LOSS = 0.8  # or by this much
-_SPELL_H = 24  # for this long,
+_LASTING_LOSS = 0.12  # the log of the harvest falls by this much for good,
+_SPELLS = ((0.8, 24), (0.3, 240))  # or by more, for so many hours,
 _GAUGE_ERROR = 0.025  # and the gauge overstates the content by this share of the capacity
 
 _NEARBY_DAYS = 15  # a dark spell of a past year may come this much earlier or later
@@ -34,10 +33,10 @@ def reserve_fraction(outlook: Outlook, store: Store, risk: float, hard_j: float)
     # Life goes on after the schedule's end.
     beyond_j = harvests_j[:, : hours // 2] if wraps else np.tile(harvests_j[:, -24:], 2)
     harvests_j = np.hstack([harvests_j, beyond_j])
-    need_j = np.maximum(
-        _to_survive_j(harvests_j * np.exp(-_LASTING_LOSS * rest), store),
-        _for_spell_j(harvests_j * np.exp(-_SPELL_LOSS * rest), store, round(_SPELL_H * rest)),
-    )
+    need_j = _to_survive_j(harvests_j * np.exp(-_LASTING_LOSS * rest), store)
+    for loss, length_h in _SPELLS:
+        spell_j = _for_spell_j(harvests_j * np.exp(-loss * rest), store, round(length_h * rest))
+        need_j = np.maximum(need_j, spell_j)
     need_j = by_day(np.quantile(need_j[:, :hours], quantile, axis=0))
     nearby_j = maximum_filter1d(
         need_j, 2 * _NEARBY_DAYS + 1, axis=0, mode="wrap" if wraps else "nearest"

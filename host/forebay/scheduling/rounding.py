@@ -87,16 +87,18 @@ class _RoundedNode:
         self._unit_w = unit_w
         self._units = 0
         self._ahead_j = 0.0  # what the stores hold beyond the plan
+        self._battery_behind_j = 0.0
         self.sc_j = problem.sc_initial
         self.battery_j = problem.battery_initial
 
     def run(self, epoch: _Epoch) -> tuple[int, float, float, float, float]:
         """Choose an epoch's power and shares; return them with the contents that they leave."""
         problem = self._problem
-        charge_share = _share(epoch.charge_j, epoch.harvest_j, up=False)
-        sc_j = self.sc_j * epoch.sc_kept + (1 - charge_share) * epoch.harvest_j
-        battery_j = self.battery_j * epoch.battery_kept
+        limited = epoch.charge_j >= problem.max_charge_power * epoch.duration_s * (1 - 1 / WHOLE)
+        charge_share = self._choose_charge_share(epoch, limited)
         charge_j = charge_share * epoch.harvest_j
+        sc_j = self.sc_j * epoch.sc_kept + epoch.harvest_j - charge_j
+        battery_j = self.battery_j * epoch.battery_kept
         if problem.arrival == "packet":
             sc_j, battery_j = self._settle(epoch, sc_j, battery_j, charge_j)
             charge_j = 0.0
@@ -111,14 +113,31 @@ class _RoundedNode:
             ends_j = self._settle(
                 epoch, sc_j - (1 - share) * load_j, battery_j - share * load_j, charge_j
             )
-            short_j = max(epoch.reserve_j - ends_j[1], epoch.sc_j + epoch.battery_j - sum(ends_j))
-            if short_j <= _TINY * load_j or not units:
+            short_j = self._short_j(epoch, *ends_j)
+            would_spill = limited and not share and ends_j[0] >= problem.sc_capacity
+            if short_j <= _TINY * load_j or not units or would_spill:
                 break
             units = max(units - math.ceil(short_j / step_j), 0)
         self._units = units
         self.sc_j, self.battery_j = (max(content_j, 0.0) for content_j in ends_j)
+        self._battery_behind_j = max(epoch.battery_j - self.battery_j, 0.0)
         self._ahead_j = self.sc_j + self.battery_j - epoch.sc_j - epoch.battery_j
         return units, share, charge_share, self.sc_j, self.battery_j
+
+    def _short_j(self, epoch: _Epoch, sc_j: float, battery_j: float) -> float:
+        """By how much these contents fail to keep the rest of the plan within reach."""
+        sc_ahead_j = sc_j - epoch.sc_j
+        # What the supercapacitor has in hand may yet have to pass through the battery's loss.
+        worth_j = min(sc_ahead_j, sc_ahead_j * self._problem.efficiency)
+        return max(epoch.reserve_j, epoch.battery_j - worth_j) - battery_j
+
+    def _choose_charge_share(self, epoch: _Epoch, limited: bool) -> float:
+        """Rounded down, which spares the loss, unless the battery could not catch up later."""
+        margin_j = self._battery_behind_j + epoch.harvest_j / WHOLE
+        if epoch.battery_j - epoch.reserve_j > margin_j or not self._problem.efficiency:
+            return _share(epoch.charge_j, epoch.harvest_j, up=limited)
+        wanted_j = epoch.charge_j + self._battery_behind_j / self._problem.efficiency
+        return _share(wanted_j - _TINY * epoch.harvest_j, epoch.harvest_j, up=True)
 
     def _choose_units(self, epoch: _Epoch) -> int:
         planned = epoch.power_w / self._unit_w
