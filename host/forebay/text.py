@@ -24,7 +24,7 @@ _STRAY_BYTES = {
 # What web pages and word processors put in the place of plain characters.
 _TYPOGRAPHY = str.maketrans("\xa0\u2009\u202f\u3000−–“”„‘’", '    --"""\'\'', "\u200b\ufeff\x1a")
 _TOKEN = re.compile(
-    r"""(?P<kept> \#.* | "(?:[^"\\\n]|\\.)*" | '[^'\n]*' )
+    r"""(?P<kept> \#.* | "(?:[^"\\\n]|\\.)*"? | '[^'\n]*'? )
       | ^[ \t]*```.*
       | ^(?P<key> [ \t]*[\w.-]+[ \t]*=[ \t]* ) (?P<value> [\w.,+-]+ ) (?= [ \t]*(?:\#|$) )
       | [^\x00-\x19\x1b-\x7f]""",
@@ -59,7 +59,7 @@ def read_toml(path: StrPath, what: str) -> dict[str, Any]:
     Valid TOML is taken as it is. In other files, slips that can mean only one thing are mended:
     a code fence, typographic spaces and quotes, `0,08`, `.5` and `True`.
     """
-    text = re.sub(r"\r+\n|\r", "\n", decode_text(read_bounded(path, MAX_TOML_BYTES, what)))
+    text = re.sub(r"\r\r?\n|\r", "\n", decode_text(read_bounded(path, MAX_TOML_BYTES, what)))
     try:
         try:
             return tomllib.loads(text)
