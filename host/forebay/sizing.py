@@ -51,9 +51,8 @@ class Design:
             battery = node.battery
             if battery == Battery() and sizes["battery"]:
                 battery = _NEW_BATTERY
-                _warn(
-                    f"the node has no [battery], so its efficiency is set to {battery.efficiency}"
-                )
+                text = f"the node has no [battery]; its efficiency is taken as {battery.efficiency}"
+                warnings.warn(text, ForebayWarning, stacklevel=1)
             node = replace(node, battery=replace(battery, capacity_j=sizes["battery"]))
         if "supercap" in sizes:
             farads = sizes["supercap"] / replace(node.supercap, capacitance_f=1.0).capacity_j
@@ -119,8 +118,8 @@ def _hopeless(design: Design, part: Part) -> str:
     if node.battery.reserve or node.battery.final:
         remedy += ", or lower battery.reserve or battery.final"
     return (
-        f"no {PARTS[part]} is large enough for a load of {si(node.floor_w, 'W')} on a mean harvest of "
-        f"{si(harvest_w, 'W')}: {remedy}"
+        f"no {PARTS[part]} is large enough for a load of {si(node.floor_w, 'W')} "
+        f"on a mean harvest of {si(harvest_w, 'W')}: {remedy}"
     )
 
 
@@ -192,7 +191,3 @@ def _throughput(planned: NodePlan) -> float:
     assert node.sensing
     weighted_s = float(np.sum(problem.weight * problem.duration)) or 1.0
     return DAY_S / node.sensing.max_interval_s * math.exp(nats / weighted_s)
-
-
-def _warn(text: str) -> None:
-    warnings.warn(text, ForebayWarning, stacklevel=1)

@@ -17,7 +17,8 @@ def _previous(variable, first):
 
 def _units(problem):
     stored = problem.sc_initial + problem.battery_initial
-    return problem.harvest.mean() + stored / problem.epochs or 1.0, problem.duration.mean()
+    typical = problem.harvest.mean() + stored / problem.epochs or 1.0
+    return typical * min(math.sqrt(problem.epochs), 100), problem.duration.mean()
 
 
 def paper_program(problem, transfer=True):

@@ -9,7 +9,7 @@ import numpy as np
 
 from forebay.planner.problem import Floats
 
-_SHORT = 400  # slots; below this LAPACK is the quicker
+_SHORT = 1000  # slots; below this LAPACK is the quicker
 
 
 def padded(slots: int) -> int:
@@ -73,8 +73,9 @@ class _Halving:
         self._ratios = self._links / self.pivots[:, None]
 
     def reduce(self, diagonal: Floats, across: Floats) -> tuple[Floats, Floats, Floats]:
-        """The matrix that is left on the even slots."""
+        """The matrix that is left on the even slots. Call it once."""
         links, ratios = self._links, self._ratios
+        del self._links  # a fifth of a long problem's factors
         own = np.einsum("kin,kin->in", links, ratios)
         cross = np.einsum("kin,kin->in", links[:, ::2], ratios[:, 1::2])
         diagonal, across = diagonal.copy(), across.copy()
