@@ -13,14 +13,14 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from forebay.errors import ForebayError, ForebayWarning, InputError
+from forebay.errors import ForebayWarning, InputError
 from forebay.files import read_bounded, write_whole
 from forebay.fleet.file import Fleet, Member
 from forebay.fleet.records import Records, digest
 from forebay.fleet.running import Job, NodeResult, collecting_warnings, run_jobs
 from forebay.forecast import Harvest, ReadOptions, Series, harvest_of, parse_forecast
 from forebay.forecast.reading import MAX_FILE_BYTES
-from forebay.frame import read_frame, schedule_id
+from forebay.frame import schedule_id
 from forebay.scheduling import make_schedule
 from forebay.units import DAY_S, iso, span
 
@@ -61,6 +61,7 @@ def plan_fleet(
         def finish(made: _Planned) -> NodeResult:
             record = {
                 "schedule_id": schedule_id(made.frame),
+                "sha256": hashlib.sha256(made.frame).hexdigest(),
                 "detail": made.detail,
                 "warnings": list(made.warnings),
                 "expires_s": made.expires_s,
@@ -76,10 +77,10 @@ def plan_fleet(
 
 def _still_good(record: dict[str, Any], path: Path) -> bool:
     try:
-        whole = schedule_id(read_frame(path)) == record["schedule_id"]
-    except ForebayError:
+        whole = hashlib.sha256(path.read_bytes()).hexdigest() == record.get("sha256")
+    except OSError:
         return False
-    return bool(whole) and (record["expires_s"] is None or time.time() < record["expires_s"])
+    return whole and (record["expires_s"] is None or time.time() < record["expires_s"])
 
 
 def _result(outcome: Any, record: dict[str, Any], records: Records) -> NodeResult:
