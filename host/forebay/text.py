@@ -116,7 +116,9 @@ def _hint(line: str, cause: str) -> str | None:
     if re.fullmatch(r"[+-]?[\d.,]+ *[^\d.,]+\d?", value):
         return "write only the number, in the unit that the key names"
     if "\\" in value:
-        return "put a path with backslashes in 'single quotes'"
+        # Some Asian code pages have a backslash as the second byte of a letter.
+        other = "" if value.isascii() else ", and save the file as UTF-8"
+        return f"put a path with backslashes in 'single quotes'{other}"
     if value[0] not in "\"'[{+-" and not value[0].isdigit():
         return f'text needs quotes: "{value[:40]}"'
     return None
