@@ -24,7 +24,7 @@ from forebay.planning.figures import dark_spells, energy_ledger, task_columns
 from forebay.planning.gains import baselines
 from forebay.planning.problem import utc_offset_s
 from forebay.scheduling import DEFAULT_RISK, Scheduled, make_schedule
-from forebay.units import iso, si, span
+from forebay.units import DAY_S, iso, si, span
 
 _MAX_COMPARED_EPOCHS = 50_000
 _MAX_LISTED_SPELLS = 10
@@ -258,7 +258,8 @@ def _schedule_line(result: _Result) -> str:
     words = [result["schedule_id"], f"{result['frame_bytes']:,} bytes"]
     words.append("open loop" if result["open_loop"] else "closed loop")
     words += ["typical weather"] if result["typical"] else []
-    words += [f"repeats every {span(result['period_s'])}"] if result["period_s"] else []
+    if result["period_s"]:
+        words.append("repeats daily" if result["period_s"] == DAY_S else "repeats yearly")
     where = f"written to {result['output']}" if result["output"] else "-o X.fbs writes it"
     return f"{', '.join(words)}; {where}"
 

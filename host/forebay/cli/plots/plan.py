@@ -1,6 +1,5 @@
 """A plan: harvest, power by source, the task, both stores and the water levels."""
 
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import EngFormatter, FuncFormatter, MaxNLocator, PercentFormatter
