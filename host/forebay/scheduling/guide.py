@@ -22,10 +22,10 @@ from forebay_wire.units import FULL
 _KNOTS = np.array(layout.KNOTS[1:]) / FULL
 _MIDDLE = 3
 
-_LOOKAHEAD = 0.2  # and this much for each day's worth of harvest in the coming hours:
-_LOOKAHEAD_PER_DAY = 2.0
+_LOOKAHEAD = 0.1  # and this much for each day's worth of harvest in the coming hours:
+_LOOKAHEAD_PER_DAY = 1.5
 _LOOKAHEAD_H = 6
-_EARLY_KNEE = 0.1
+_EARLY_KNEE = 0.0
 _LATE_KNEE = 0.85
 
 # Days share a table until its thresholds have drifted by this share.
@@ -49,7 +49,17 @@ def make_guide(
         outlook, store, demand, reserve, price, day.sc_capacity / node.board.step_s
     )
     pooled = _pool(daily, outlook.skill[:, 0])
-    return replace(pooled, starts_s=np.maximum(pooled.starts_s, np.rint(harvest.edges_s[0])))
+
+    def past_the_cap(power_w: Floats) -> Floats:
+        # The frame's nearest byte can be 3% lower, and the node applies the cap itself.
+        return np.where(power_w > 0.99 * demand.most_w, 1.04 * demand.most_w, power_w)
+
+    return replace(
+        pooled,
+        starts_s=np.maximum(pooled.starts_s, np.rint(harvest.edges_s[0])),
+        low_w=past_the_cap(pooled.low_w),
+        high_w=past_the_cap(pooled.high_w),
+    )
 
 
 def _daily_guide(

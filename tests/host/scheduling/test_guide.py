@@ -36,6 +36,13 @@ def test_the_thresholds_are_apart_by_the_batterys_loss():
     assert ratio.mean() == pytest.approx(NODE.battery.efficiency, abs=0.02)
 
 
+@pytest.mark.parametrize("max_w", [0.003, 0.00313, 0.0047])
+def test_a_node_with_plenty_is_guided_right_up_to_its_cap(max_w):
+    node = replace(NODE, radio=replace(NODE.radio, max_w=max_w))
+    guide = make_schedule(node, sunny_days(3)).schedule.guide
+    assert (guide.low_w[:, :, -1] >= max_w).all()
+
+
 def test_hours_of_no_weight_get_no_power():
     gains = (1.0,) * 6 + (0.0,) * 6 + (1.0,) * 12
     node = replace(NODE, radio=replace(NODE.radio, gain_by_hour=gains), utc_offset_s=-7200)

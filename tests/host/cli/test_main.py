@@ -1,0 +1,56 @@
+import subprocess
+import sys
+import warnings
+
+import pytest
+
+from forebay import ForebayWarning
+from forebay.cli import inspect
+from forebay.cli.output import write_csv
+from support import run_cli
+
+
+@pytest.mark.parametrize(
+    ("argv", "message"),
+    [
+        (["plna"], "did you mean plan?"),
+        (["inspect", "a.fbs", "--jsno"], "did you mean --json?"),
+        (["plan", "a.csv", "--nod=a.toml"], "did you mean --node?"),
+        (["inspect"], "required: X.fbs"),
+    ],
+)
+def test_a_slip_gets_the_nearest_spelling(capsys, argv, message):
+    ran = run_cli(capsys, *argv)
+    assert (ran.status, ran.out) == (2, "")
+    assert message in ran.err
+
+
+def test_an_error_is_one_line(tmp_path, capsys):
+    ran = run_cli(capsys, "inspect", tmp_path / "a.fbs")
+    assert (ran.status, ran.out) == (1, "")
+    assert ran.err.startswith("error: cannot read the schedule")
+    assert ran.err.count("\n") == 1
+
+
+def test_warnings_and_ctrl_c_go_to_standard_error(capsys, monkeypatch):
+    def run(args):
+        warnings.warn("take care", ForebayWarning, stacklevel=1)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(inspect, "run", run)
+    ran = run_cli(capsys, "inspect", "a.fbs")
+    assert (ran.status, ran.out, ran.err) == (130, "", "warning: take care\ninterrupted\n")
+
+
+@pytest.mark.parametrize("argv", [["--help"], ["status", "--help"], ["upload", "--help"]])
+def test_quick_commands_load_nothing_heavy(argv):
+    command = [sys.executable, "-X", "importtime", "-m", "forebay", *argv]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    loaded = {line.split("|")[-1].strip().split(".")[0] for line in done.stderr.splitlines()}
+    assert "forebay" in loaded
+    assert not loaded & {"scipy", "pvlib", "matplotlib", "pandas"}
+
+
+def test_exported_text_cannot_be_a_formula(tmp_path):
+    write_csv(tmp_path / "a.csv", ["=name", "j"], [["@x", -1.5]])
+    assert (tmp_path / "a.csv").read_text() == "'=name,j\n'@x,-1.5\n"
