@@ -41,7 +41,7 @@ class Case:
 
 
 def _on_one_calendar(years_j: list[np.ndarray]) -> list[Harvest]:
-    edges_s = 1_798_761_600 + 3600.0 * np.arange(_YEAR_H + 1)  # 2027
+    edges_s = np.arange(_YEAR_H + 1, dtype=np.float64) * 3600 + 1_798_761_600  # 2027
     return [Harvest(edges_s, year_j[:_YEAR_H]) for year_j in years_j]
 
 

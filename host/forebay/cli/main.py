@@ -84,7 +84,8 @@ def _dispatch(argv: Sequence[str]) -> int:
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
-    print(f"warning: {message}", file=sys.stderr)
+    over_the_bar = f"\r{'':60}\r" if sys.stderr.isatty() else ""
+    print(f"{over_the_bar}warning: {message}", file=sys.stderr)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

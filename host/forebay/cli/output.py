@@ -5,6 +5,7 @@ import csv
 import io
 import json
 import sys
+import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -12,6 +13,8 @@ from typing import Any
 from forebay.files import StrPath, replacing
 
 Progress = Callable[[float], None]
+
+_LOG_EVERY_S = 5.0
 
 
 def report(args: argparse.Namespace, result: Mapping[str, Any], text: str) -> None:
@@ -54,18 +57,25 @@ def write_csv(path: StrPath, header: Sequence[str], rows: Iterable[Sequence[obje
 
 @contextmanager
 def progress(label: str) -> Iterator[Progress]:
-    """Yield a function that takes the fraction done. A bar appears once the work is slow."""
+    """Yield a function that takes the fraction done. Nothing is shown until the work is slow."""
+    if not sys.stderr.isatty():
+        yield _logged_progress(label)
+        return
     from tqdm import tqdm
 
-    terminal = sys.stderr.isatty()
-    with tqdm(
-        total=1.0,
-        desc=label,
-        delay=0.5 if terminal else 5.0,
-        mininterval=0.1 if terminal else 5.0,  # keeps a CI log short
-        miniters=0,
-        leave=not terminal,
-        file=sys.stderr,
-        bar_format="{desc} {percentage:3.0f}% |{bar:30}| {elapsed}",
-    ) as bar:
+    shape = "{desc} {percentage:3.0f}% |{bar:30}| {elapsed}"
+    with tqdm(total=1.0, desc=label, delay=0.5, miniters=0, leave=False, bar_format=shape) as bar:
         yield lambda fraction: bar.update(min(max(fraction, 0.0), 1.0) - bar.n)
+
+
+def _logged_progress(label: str) -> Progress:
+    """A plain line now and then, for a CI log."""
+    shown_s = time.monotonic()
+
+    def show(fraction: float) -> None:
+        nonlocal shown_s
+        if time.monotonic() - shown_s > _LOG_EVERY_S:
+            shown_s = time.monotonic()
+            print(f"{label} {min(max(fraction, 0.0), 1.0):.0%}", file=sys.stderr)
+
+    return show

@@ -1,11 +1,12 @@
 import subprocess
 import sys
 import warnings
+from types import SimpleNamespace
 
 import pytest
 
 from forebay import ForebayWarning
-from forebay.cli import inspect
+from forebay.cli import inspect, output
 from forebay.cli.output import write_csv
 from support import run_cli
 
@@ -54,3 +55,12 @@ def test_quick_commands_load_nothing_heavy(argv):
 def test_exported_text_cannot_be_a_formula(tmp_path):
     write_csv(tmp_path / "a.csv", ["=name", "j"], [["@x", -1.5]])
     assert (tmp_path / "a.csv").read_text() == "'=name,j\n'@x,-1.5\n"
+
+
+def test_slow_work_shows_progress_in_a_log_and_quick_work_none(capsys, monkeypatch):
+    clock_s = iter([0, 1, 6, 6, 7])
+    monkeypatch.setattr(output, "time", SimpleNamespace(monotonic=lambda: next(clock_s)))
+    with output.progress("planning") as advance:
+        for done in (0.1, 0.5, 0.6):
+            advance(done)
+    assert capsys.readouterr() == ("", "planning 50%\n")
