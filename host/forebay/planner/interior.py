@@ -47,9 +47,11 @@ class Search:
         self._y = np.zeros_like(self._supply)
         self._gap = float(self._bounds) * _FIRST_GAP
         self._unbalanced = 1.0  # the share of the first point's imbalance that is left
+        self._imbalance = ladder.outflow(x) - self._supply
+        self._misses = 0.0  # recent steps that rounding kept from lowering it
         # Changes are relative: each slack gains `growth` of itself.
-        self._inverse, self._growth, self._push = np.empty((3, len(self._slack)))
-        self._weight, self._pull, self._change = np.empty((3, size))
+        self._growth, self._push = np.empty((2, len(self._slack)))
+        self._weight, self._pull = np.empty((2, size))
         self.stalling = False  # the imbalance hardly falls, as when there is no solution
         self.done = False  # no further step will come
 
@@ -77,10 +79,9 @@ class Search:
         """Move to the next point, unless the numbers have run out."""
         ladder, bounds, dual = self._ladder, self._bounds, self._dual
         size, bounded, logs = ladder.size, ladder.bounded, ladder.logarithmic
-        inverse, growth, push, pull = self._inverse, self._growth, self._push, self._pull
-        np.divide(1.0, self._slack, out=inverse)
+        slack, growth, push, pull = self._slack, self._growth, self._push, self._pull
         factors = self._factorise()
-        marginal = self._log_scale * inverse[bounds:]
+        marginal = self._log_scale / slack[bounds:]
         np.subtract(self._slope, ladder.cost(self._y, out=pull), out=pull)
         pull[:logs] += marginal
 
@@ -96,7 +97,7 @@ class Search:
         push *= growth
         if 3 * length < 1:
             push *= 3 * length
-        push[:bounds] += np.multiply(inverse[:bounds], target, out=growth[:bounds])
+        push[:bounds] += np.divide(target, slack[:bounds], out=growth[:bounds])
         pull += push[:size]
         pull[:bounded] -= push[size:bounds]
         pull[:logs] += push[bounds:]
@@ -108,7 +109,7 @@ class Search:
 
     def _factorise(self) -> Factors:
         ladder, weight, size = self._ladder, self._weight, self._ladder.size
-        stiffness = np.multiply(self._dual, self._inverse, out=self._push)
+        stiffness = np.divide(self._dual, self._slack, out=self._push)
         np.add(stiffness[:size], self._least_stiffness(), out=weight)
         weight[: ladder.bounded] += stiffness[size : self._bounds]
         weight[: ladder.logarithmic] += stiffness[self._bounds :]
@@ -118,28 +119,29 @@ class Search:
         """A proximal term that keeps free variables from drowning the others in rounding.
 
         A variable at its bound weighs about mean gap / price**2, and no free one may outweigh it
-        by more than 1e14. But a long run of slots needs heavy links to move as one.
+        by more than 1e14. But a long run of slots needs heavy links to move as one, so a long
+        ladder gets only as much of the term as its missed steps call for.
         """
         ladder = self._ladder
         price: float | Floats = 1.0
         if self._y.max() > 10:
             price = ladder.gather(lambda flow: np.maximum(self._y[flow.source], 1.0))
         least = min(1e-9, 0.01 / ladder.slots**2)
-        return price * np.clip(1e-14 * price * self._bounds / self._gap, least, 1e-4)
+        most = min(1e-4, 0.1 / ladder.slots**2 * 100.0**self._misses)
+        return price * np.clip(1e-14 * price * self._bounds / self._gap, least, most)
 
     def _direction(self, factors: Factors) -> Floats:
         """Put the Newton step of the slacks in `_growth`, and return that of the prices."""
         ladder, size, bounds = self._ladder, self._ladder.size, self._bounds
-        inverse, growth, change = self._inverse, self._growth, self._change
-        np.multiply(self._weight, self._pull, out=change)
+        growth = self._growth
+        change = np.multiply(self._weight, self._pull, out=growth[:size])
         change += self._slack[:size]
         dy = factors.solve(ladder.outflow(change) - self._supply)
         np.subtract(self._pull, ladder.cost(dy, out=change), out=change)
         change *= self._weight
-        np.multiply(change, inverse[:size], out=growth[:size])
-        np.multiply(change[: ladder.logarithmic], inverse[bounds:], out=growth[bounds:])
-        np.negative(change, out=change)
-        np.multiply(change[: ladder.bounded], inverse[size:bounds], out=growth[size:bounds])
+        np.negative(change[: ladder.bounded], out=growth[size:bounds])
+        growth[bounds:] = change[: ladder.logarithmic]
+        growth /= self._slack
         return dy
 
     def _move(self, ratio: Floats, dy: Floats) -> bool:
@@ -158,4 +160,11 @@ class Search:
         self._y += dual * dy
         self._gap = float(self._slack[:bounds] @ self._dual[:bounds])
         self._unbalanced *= 1 - primal
+        self._count_misses(primal)
         return True
+
+    def _count_misses(self, length: float) -> None:
+        """Fresh rounding errors are unrelated to the old imbalance; what a step missed is not."""
+        old, self._imbalance = self._imbalance, self._ladder.outflow(self._slack) - self._supply
+        missed = np.vdot(old, self._imbalance) > (1.3 - length) * np.vdot(old, old) > 1e-24
+        self._misses = min(self._misses + 1, 6) if missed else max(self._misses - 0.5, 0)

@@ -16,7 +16,7 @@ pytestmark = pytest.mark.filterwarnings(
     "error::forebay.errors.ForebayWarning", "error::RuntimeWarning"
 )
 
-# The first epoch stores 2 of the 6 that the night needs.
+# The battery holds 2 of the 6 that the night needs.
 NIGHT = Problem([10, 0, 0, 0], 2, "continuous", 0, 0.5, battery_capacity=2, base_power=1)
 
 

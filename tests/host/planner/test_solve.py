@@ -121,6 +121,11 @@ def test_a_year_is_certified(fields):
     certified(replace(sunny_days(365), **fields))
 
 
+def test_a_battery_that_spans_the_seasons_is_certified():
+    lossless = {"efficiency": 1, "sc_leak": 0, "battery_leak": 0, "battery_capacity": None}
+    certified(sunny_days(365, per_day=144, **lossless))
+
+
 def test_plenty_fills_the_supercapacitor_first_and_drains_it_first():
     plan = certified(Problem([4, 9, 9, 0, 0, 0], 1, "continuous", 4, 0.5, max_power=2,
                              battery_capacity=4))  # fmt: skip
