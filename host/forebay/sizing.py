@@ -132,14 +132,25 @@ class Sweep:
     throughput: NDArray[np.float64]  # (sizes[0], sizes[1])
     unit: str
     supercap_j: list[float]  # the first is 0
-    with_supercap: NDArray[np.float64]  # for each of those, the other parts as they are
+    with_supercap: NDArray[np.float64]  # for each of those, the other parts at the centre
     with_battery: NDArray[np.float64]  # the same joules added to the battery instead
     chosen: int  # the index of the node's own supercapacitor, or of a likely one
+    centre: dict[Part, float]  # the sizes that stay while others vary
 
 
-def sweep(design: Design, parts: tuple[Part, Part], progress: Progress = lambda _: None) -> Sweep:
-    """Plan the node as `forebay plan` would, over sizes around its own."""
+def sweep(
+    design: Design,
+    parts: tuple[Part, Part],
+    least: float = 0.0,
+    progress: Progress = lambda _: None,
+) -> Sweep:
+    """Plan the node as `forebay plan` would, over sizes around its own.
+
+    If its first part is below `least`, they are around twice that instead.
+    """
     own = {part: design.size(part) for part in PARTS}
+    if own[parts[0]] < least:
+        own[parts[0]] = 2 * least
     mean_w = max(
         design.harvest.energy_j.sum() / design.harvest.duration_s.sum(), design.node.floor_w
     )
@@ -180,6 +191,7 @@ def sweep(design: Design, parts: tuple[Part, Part], progress: Progress = lambda 
         with_supercap,
         with_battery,
         _MULTIPLES["supercap"].index(1),
+        own,
     )
 
 

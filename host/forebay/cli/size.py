@@ -73,7 +73,7 @@ def run(args: argparse.Namespace) -> None:
         from forebay.cli.plots.size import plot_sweep
 
         with progress("sweeping") as advance:
-            swept = sweep(design, (part, against), advance)
+            swept = sweep(design, (part, against), least, advance)
         verdict = _verdict(swept)
         plot_sweep(args.sweep, design, swept, verdict)
         result["sweep"] = _sweep_result(swept)
@@ -112,6 +112,11 @@ def _describe(
     length = span(design.harvest.duration_s.sum())
     start = ", from a full battery" if node.battery.capacity_j or part == "battery" else ""
     rows = [("load", f"{si(node.floor_w, 'W')} for {length}{start}")]
+    if not least and part == "panel":
+        return [
+            *rows,
+            ("smallest", "none: stored energy lasts through this file; try a longer one"),
+        ]
     if not least:
         return [*rows, ("smallest", f"none: the node gets through this file with no {PARTS[part]}")]
     size = least * (1 + result["margin"])
@@ -136,7 +141,7 @@ def _verdict(swept: Sweep) -> str:
     size, none = si(swept.supercap_j[swept.chosen], "J"), swept.with_supercap[0]
     own, instead = swept.with_supercap[swept.chosen], swept.with_battery[swept.chosen]
     if math.isnan(own):
-        return f"cannot be judged: with {size} of it, the node as described goes dark"
+        return f"cannot be judged: with {size} of it, the node goes dark from battery.initial"
     if not none > own / 1e3:
         return f"earns its place: without its {size} the node goes dark or sends nothing"
     gain, rival = own / none - 1, instead / none - 1
@@ -151,6 +156,7 @@ def _sweep_result(swept: Sweep) -> dict[str, Any]:
     return {
         "parts": swept.parts,
         "sizes": swept.sizes,
+        "centre": swept.centre,
         "unit": swept.unit,
         "throughput": [listed(row) for row in swept.throughput],
         "supercap_j": swept.supercap_j,

@@ -87,6 +87,14 @@ def test_larger_parts_earn_more():
     assert swept.with_supercap.tolist() == swept.throughput[2].tolist()
 
 
+def test_a_part_that_is_too_small_is_swept_around_one_that_will_do():
+    design = design_of(replace(REFERENCE_NODE, base_w=0.025))
+    least = smallest(design, "panel")
+    swept = sweep(design, ("panel", "battery"), least)
+    assert swept.centre["panel"] == 2 * least > 4
+    assert np.isfinite(swept.throughput[-1, -1])
+
+
 @pytest.fixture
 def size(tmp_path, capsys):
     """Runs the command on three days of 12 dark hours and 12 at 500 W/m2."""

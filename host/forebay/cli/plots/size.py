@@ -34,12 +34,13 @@ def _grid(axes: Axes, design: Design, swept: Sweep) -> None:
     for axis, part, sizes in zip((axes.yaxis, axes.xaxis), swept.parts, swept.sizes, strict=True):
         axis.set_ticks(range(len(sizes)), [_label(design, part, size) for size in sizes])
         axis.set_label_text(PARTS[part])
-        own += [sizes.index(design.size(part))] if design.size(part) in sizes else []
+        own += [sizes.index(swept.centre[part])] if swept.centre[part] in sizes else []
     title = f"Throughput, {swept.unit}"
     if len(own) == 2:
         corner = own[1] - 0.5, own[0] - 0.5
         axes.add_patch(Rectangle(corner, 1, 1, fill=False, edgecolor=look.BLACKOUT, linewidth=2))
-        title += "; the frame marks the present node"
+        present = swept.centre[swept.parts[0]] == design.size(swept.parts[0])
+        title += f"; the frame marks {'the present node' if present else 'twice the least size'}"
     axes.set_title(title)
     axes.grid(False)
 
@@ -50,7 +51,7 @@ def _supercap(axes: Axes, design: Design, swept: Sweep) -> None:
     axes.plot(steps, swept.with_battery, "s--", color=look.BATTERY, label="as more battery")
     axes.set_xticks(steps, [_label(design, "supercap", size) for size in swept.supercap_j])
     axes.set_xlim(-0.5, len(steps) - 0.5)
-    axes.yaxis.set_major_formatter(EngFormatter())
+    axes.yaxis.set_major_formatter(EngFormatter(sep=""))
     axes.set(title="The same energy in either store", xlabel="added storage", ylabel=swept.unit)
     axes.legend()
 
@@ -64,7 +65,7 @@ def _label(design: Design, part: Part, size: float) -> str:
         return "none"
     if part == "panel":
         rated_w = design.node.harvester.rated_w
-        return si(size * rated_w, "W") if rated_w else f"{size:g} ×"
+        return si(size * rated_w, "W") if rated_w else f"{size:.3g} ×"
     node, _ = design.resized({part: size})
     if part == "supercap":
         return f"{si(node.supercap.capacitance_f, 'F')}\n{si(size, 'J')}"
