@@ -11,21 +11,14 @@ from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
+from reference import GREENSBORO, NODE
 
 from forebay.forecast import Harvest, ReadOptions, read_harvest
-from forebay.node.spec import Battery, Harvester, NodeSpec, Radio, Supercap
 from forebay.planner import Problem, solve
 from forebay.planner.problem import Floats
 from forebay.planning import build_problem
 
 HOURS_A_YEAR = 8760
-NODE = NodeSpec(
-    harvester=Harvester(rated_w=0.08, converter_efficiency=0.8),
-    supercap=Supercap(capacitance_f=6, leak_per_day=0.25),
-    battery=Battery(capacity_j=130 * 3.6 * 3.7, efficiency=0.75, leak_per_day=0.0017),
-    base_w=0.0005,
-    radio=Radio(bandwidth_hz=125000, snr_per_w=300, max_w=0.06),
-)
 # Mean watts in each hour, about the node's 10 mW.
 SHAPES: dict[str, Callable[[Floats], Floats]] = {
     "constant": lambda hour: np.full(len(hour), 0.01),
@@ -37,10 +30,7 @@ SHAPES: dict[str, Callable[[Floats], Floats]] = {
 
 def weather_w() -> Floats:
     """The node's harvest in each hour of the Greensboro year that pvlib ships."""
-    import pvlib
-
-    path = Path(pvlib.__file__).parent / "data" / "723170TYA.CSV"
-    return read_harvest(path, NODE, ReadOptions(start="2026-01-01")).energy_j / 3600
+    return read_harvest(GREENSBORO, NODE, ReadOptions(start="2026-01-01")).energy_j / 3600
 
 
 def problems(watts: Floats, step_s: float = 3600) -> dict[str, Problem]:

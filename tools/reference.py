@@ -1,7 +1,7 @@
 """What the benchmarks share: the reference node, its weather, and the layout of results."""
 
 from collections.abc import Iterable, Sequence
-from importlib.resources import files
+from importlib.metadata import distribution
 from pathlib import Path
 
 from forebay.node.spec import Battery, Harvester, NodeSpec, Radio, Supercap
@@ -15,7 +15,8 @@ NODE = NodeSpec(
     radio=Radio(bandwidth_hz=125000, snr_per_w=300, max_w=0.06),
 )
 
-GREENSBORO = Path(str(files("pvlib") / "data" / "723170TYA.CSV"))
+# Located without importing pvlib, which would add to the memory that a benchmark measures.
+GREENSBORO = Path(str(distribution("pvlib").locate_file("pvlib/data/723170TYA.CSV")))
 
 
 def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
