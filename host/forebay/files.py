@@ -75,4 +75,6 @@ def check_outputs(outputs: list[StrPath | None], inputs: list[StrPath | None]) -
             raise InputError(f"{path} is also {taken[target]} of this command; choose another name")
         if not Path(path).parent.is_dir():
             raise InputError(f"cannot write {path}: the folder {Path(path).parent} does not exist")
+        if not os.access(target.parent, os.W_OK):
+            raise InputError(f"cannot write {path}: no permission for the folder {target.parent}")
         taken[target] = "another output"

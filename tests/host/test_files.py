@@ -48,6 +48,12 @@ def test_outputs_are_checked_before_the_work(tmp_path, monkeypatch, outputs, mes
         check_outputs(outputs, ["in.csv", None])
 
 
+def test_a_folder_that_cannot_be_written_is_found_out_early(tmp_path, monkeypatch):
+    monkeypatch.setattr(os, "access", lambda *_: False)  # root could write anywhere
+    with pytest.raises(InputError, match="no permission"):
+        check_outputs([tmp_path / "a"], [])
+
+
 def test_quantities_read_well():
     assert [si(x, "W") for x in (0, 0.0123, 999.7, -2e-6)] == ["0 W", "12.3 mW", "1 kW", "-2 µW"]
     assert [span(x) for x in (45, 3600, 5400, 86400, 604800)] == [

@@ -4,10 +4,13 @@ import argparse
 import difflib
 import io
 import os
+import signal
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module
+from threading import current_thread, main_thread
 from typing import NoReturn
 
 from forebay.errors import ForebayError, ForebayWarning
@@ -88,12 +91,27 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
     print(f"{over_the_bar}warning: {message}", file=sys.stderr)
 
 
+@contextmanager
+def _ending_cleanly() -> Iterator[None]:
+    """Treat `kill` and a closed terminal as Ctrl-C, so that boards and files are left in order."""
+    names = ("SIGTERM", "SIGHUP") if current_thread() is main_thread() else ()
+    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
+    usual = [number for number in numbers if signal.getsignal(number) == signal.SIG_DFL]
+    for number in usual:  # and not one that nohup has set to be ignored
+        signal.signal(number, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        for number in usual:
+            signal.signal(number, signal.SIG_DFL)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a legacy console has no µ or ²
     try:
-        with warnings.catch_warnings():
+        with _ending_cleanly(), warnings.catch_warnings():
             warnings.simplefilter("default", ForebayWarning)
             warnings.showwarning = _show_warning
             status = _dispatch(sys.argv[1:] if argv is None else argv)

@@ -124,8 +124,10 @@ def _battery_reserve_j(node: NodeSpec, harvest: Harvest, guide: Guide) -> Floats
     reserve = np.maximum(*(guide.reserve[guide.rows_at(ends_s - ago_s)] for ago_s in (1, 0)))
     reserve += _HEADROOM
     battery_j, sc_j = node.battery.capacity_j, node.supercap.capacity_j
-    # The reserve counts both stores. Beside a larger supercapacitor the battery holds its part.
-    return np.asarray(np.minimum(reserve * (battery_j + min(sc_j, battery_j / 8)), battery_j))
+    # The reserve counts both stores, and the battery holds it all, as far as that is reasonable:
+    # a small one is not charged first for the sake of a large supercapacitor.
+    most_j = np.maximum(reserve * 9 / 8, node.battery.initial).clip(max=1) * battery_j
+    return np.asarray(np.minimum(reserve * (battery_j + sc_j), most_j))
 
 
 def _schedule(planned: NodePlan, guide: Guide | None) -> Schedule:

@@ -1,3 +1,4 @@
+import signal
 import subprocess
 import sys
 import warnings
@@ -41,6 +42,12 @@ def test_warnings_and_ctrl_c_go_to_standard_error(capsys, monkeypatch):
     monkeypatch.setattr(inspect, "run", run)
     ran = run_cli(capsys, "inspect", "a.fbs")
     assert (ran.status, ran.out, ran.err) == (130, "", "warning: take care\ninterrupted\n")
+
+
+def test_kill_is_handled_like_ctrl_c(capsys, monkeypatch):
+    monkeypatch.setattr(inspect, "run", lambda args: signal.raise_signal(signal.SIGTERM))
+    assert run_cli(capsys, "inspect", "a.fbs").status == 130
+    assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
 
 
 @pytest.mark.parametrize("argv", [["--help"], ["status", "--help"], ["upload", "--help"]])

@@ -34,6 +34,14 @@ def test_while_the_forecast_holds_the_node_executes_the_plan():
     assert result.blackout_s == 0
 
 
+def test_the_plan_keeps_the_reserve_of_a_large_supercapacitor_too():
+    node = replace(NODE, supercap=replace(NODE.supercap, capacitance_f=500))
+    harvest = autumn()[1]
+    scheduled = make_schedule(node, harvest)
+    result = run_in_process(scheduled.frame, node, harvest)
+    assert result.objective > 0.995 * scheduled.planned.plan.objective
+
+
 def test_in_other_weather_the_closed_loop_survives_where_the_open_one_does_not():
     scheduled, _, other = autumn()
     closed = run_in_process(scheduled.frame, NODE, other)
