@@ -53,6 +53,11 @@ def decode_text(data: bytes) -> str:
     return text.lstrip("\ufeff")
 
 
+def is_binary(text: str) -> bool:
+    """Whether decoded text is full of control characters. NULs do not count: loggers leave them."""
+    return len(re.findall(r"[\x01-\x08\x0e-\x1f]", text[:4000])) > len(text[:4000]) / 25
+
+
 def read_toml(path: StrPath, what: str) -> dict[str, Any]:
     """Read a TOML file. `what` names its kind in messages, as in "node file".
 
@@ -90,6 +95,8 @@ def _mend(token: re.Match[str]) -> str:
 def _explain(error: Exception, text: str) -> str:
     if isinstance(error, RecursionError):
         return "its brackets are nested too deeply"
+    if is_binary(text):
+        return "it is not text"
     place = re.search(r" \(at (?:line (\d+), column \d+|end of document)\)", str(error))
     if place is None:
         return "a number in it has too many digits"
@@ -119,6 +126,6 @@ def _hint(line: str, cause: str) -> str | None:
         # Some Asian code pages have a backslash as the second byte of a letter.
         other = "" if value.isascii() else ", and save the file as UTF-8"
         return f"put a path with backslashes in 'single quotes'{other}"
-    if value[0] not in "\"'[{+-" and not value[0].isdigit():
+    if value.isprintable() and value[0] not in "\"'[{+-" and not value[0].isdigit():
         return f'text needs quotes: "{value[:40]}"'
     return None

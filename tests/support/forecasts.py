@@ -6,11 +6,8 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import numpy as np
-import pvlib
 
 from forebay.forecast import ReadOptions, read_series
-
-GREENSBORO = Path(pvlib.__file__).parent / "data" / "723170TYA.CSV"
 
 
 def unix(text):

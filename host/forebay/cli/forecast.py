@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from forebay.cli.epoch_csv import write_epochs
 from forebay.cli.forecast_options import add_forecast_options, read_options
-from forebay.cli.output import report, table, write_csv
+from forebay.cli.output import report, table
 from forebay.files import StrPath, check_outputs
 from forebay.forecast import Series, read_series
 from forebay.node import load_node
@@ -105,12 +106,13 @@ def _text(series: Series, result: dict[str, Any]) -> str:
         coverage.append(f"{span(result['gap_s'])} in {result['gaps']} long gap(s), with no energy")
     spread = [f"p{level * 100:g}" for level in series.quantiles]
     spread += [f"{result['members']} members"] * bool(series.members)
+    assumed = "" if reading.stamp_known else " (assumed; --stamp sets it)"
     rows = {
         "format": reading.format + ", a typical year" * series.typical,
         "column": reading.column,
         "unit": reading.unit + f", {_STAGES[reading.stage]}" * (reading.kind != "illuminance"),
         "zone": reading.zone,
-        "a stamp marks": _STAMPS[reading.stamp] if reading.rows else "",
+        "a stamp marks": _STAMPS[reading.stamp] + assumed if reading.rows else "",
         "site": "{:g}, {:g}".format(*reading.site) if reading.site else "",
         "rows": "; ".join(counts) if reading.rows else "",
         "dates": reading.placement,
@@ -145,8 +147,9 @@ def _export(path: StrPath, series: Series) -> None:
         columns |= {f"harvest_{t}_j": tracks[f"harvest_j {t}"] for t in series.alternatives}
     elif series.reading.stage == "stored":
         columns["harvest_j"] = tracks["value"]
+    for name in list(columns)[1:]:
+        columns[name] = np.where(series.empty, np.nan, columns[name])  # no value, and not zero
     if not series.packets:
         columns["coverage"] = tracks["measured_s"] / length_s
-    header = ["arrival" if series.packets else "time", *columns]
-    times = (iso(time_s, series.utc_offset_s) for time_s in series.edges_s[:-1])
-    write_csv(path, header, zip(times, *columns.values(), strict=True))
+    time_name = "arrival" if series.packets else "time"
+    write_epochs(path, time_name, series.edges_s, columns, series.utc_offset_s)

@@ -2,7 +2,13 @@
 
 from forebay.forecast.harvest import Harvest
 from forebay.forecast.options import ReadOptions, parse_span, parse_time
-from forebay.forecast.reading import harvest_of, parse_forecast, read_harvest, read_series
+from forebay.forecast.reading import (
+    harvest_of,
+    parse_file,
+    parse_forecast,
+    read_harvest,
+    read_series,
+)
 from forebay.forecast.series import Series
 
 __all__ = [
@@ -10,6 +16,7 @@ __all__ = [
     "ReadOptions",
     "Series",
     "harvest_of",
+    "parse_file",
     "parse_forecast",
     "parse_span",
     "parse_time",

@@ -22,7 +22,7 @@ _FIELDS = {
     "minute": ("minute", "min"),
     "second": ("second", "sec"),
 }
-_TIME_OF_DAY = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]\.?m\.?)? ?(z|[+-][\d:]+)?", re.I)
+_TIME_OF_DAY = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)?\s?([ap]\.?m?\.?)? ?(z|[+-][\d:]+)?", re.I)
 _START_WORDS = {"start", "begin", "beginning", "from"}
 _END_WORDS = {"end", "ending", "stop", "to", "until"}
 UNIX_RANGE_S = (1e8, 7.2e9)  # 1973 to 2198
@@ -33,7 +33,7 @@ class Clock:
     """The columns that tell the time, by role.
 
     The roles are "stamp" (with "time" if it is only a date), "number", or "year" to "second";
-    and for a row's length, "duration" or "end".
+    "half" for AM and PM; and for a row's length, "duration" or "end".
     """
 
     table: Table
@@ -83,6 +83,8 @@ def find_clock(table: Table) -> Clock:
         has_unit = bool(sample) and (rest or not (is_number(sample[0]) or is_stamp(sample[0])))
         if is_length and has_unit and column not in roles.values():
             roles.setdefault("duration", column)
+        elif roles and sample and {cell.lower() for cell in sample[:30]} <= {"am", "pm"}:
+            roles["half"] = column
     return Clock(table, roles)
 
 

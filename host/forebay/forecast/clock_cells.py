@@ -25,11 +25,15 @@ def read_stamps(
     number = {
         role: clock.table.numbers(found, options.decimal)
         for role, found in column.items()
-        if role not in ("stamp", "time", "duration", "end")
+        if role not in ("stamp", "time", "half", "duration", "end")
     }
+    if "half" in column:
+        _apply_half(column, number)
     order = options.date_order, clock.date_order or convention.date_order
     if "stamp" in column and "time" in column:
-        dates = np.strings.replace(column["stamp"], b" 00:00:00", b"")
+        # A date may be written only where it changes, as merged cells are saved.
+        written = np.maximum.accumulate(np.arange(len(column["stamp"])) * (column["stamp"] != b""))
+        dates = np.strings.replace(column["stamp"][written], b" 00:00:00", b"")
         joined = np.strings.add(np.strings.add(dates, b" "), column["time"])
         return parse_stamps(np.where(column["time"] == b"", b"", joined), *order)
     if "stamp" in column:
@@ -69,6 +73,18 @@ def read_durations(
     distinct, index = np.unique(found, return_inverse=True)
     spans = [find_span(cell.decode(errors="replace")) for cell in distinct.tolist()]
     return np.array(spans, dtype=float)[index]
+
+
+def _apply_half(column: dict[str, Cells], number: dict[str, Floats]) -> None:
+    """Join a column of AM and PM to the one that has the hours."""
+    after_noon = np.strings.lower(column["half"]) == b"pm"
+    if "hour" in number:
+        number["hour"] = number["hour"] % 12 + 12 * after_noon
+    elif role := next((role for role in ("time", "stamp") if role in column), None):
+        if np.strings.endswith(np.strings.lower(column[role][:30]), b"m").any():
+            return  # it has its own
+        if (np.strings.find(column[role][:30], b":") >= 0).any():
+            column[role] = np.strings.add(column[role], column["half"])
 
 
 def _midnights(number: Mapping[str, Floats]) -> Floats:

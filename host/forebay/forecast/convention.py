@@ -20,5 +20,7 @@ class Convention:
     site: tuple[float, float] | None = None
     typical: bool = False
     real_years: bool = False  # a typical-year format that holds a particular year
+    holds: bool = False  # a row is written only when the value changes
+    bridged: bool = False  # its short gaps were bridged when it was written
     dark_gaps: bool = False  # the night has no rows
     modelled: bool = False  # its power knows nothing of the site's shade

@@ -71,6 +71,11 @@ def _tilted(sums: Floats, series: Series, harvester: Harvester, tilt_deg: float)
             f"rows of {span(series.reading.row_s)} are too long to follow the sun on a tilted "
             "panel; use hourly values, or take tilt_deg out of node.toml"
         )
+    if series.reading.stamp_matters:
+        warn(
+            "each stamp was taken as the start of its row, which sets the sun's position for the "
+            "tilted panel; --stamp says what it marks"
+        )
     towards_equator = 180.0 if site[0] >= 0 else 0.0
     azimuth_deg = towards_equator if harvester.azimuth_deg is None else harvester.azimuth_deg
     return on_plane(sums, series, site, tilt_deg, azimuth_deg)

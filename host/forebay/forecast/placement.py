@@ -6,15 +6,14 @@ from datetime import UTC
 import numpy as np
 
 from forebay.errors import InputError
+from forebay.forecast.gaps import report_gaps, with_gaps_divided
 from forebay.forecast.options import ReadOptions, parse_time
-from forebay.forecast.series import MAX_ROWS, Floats, Series, even_edges, warn
+from forebay.forecast.series import MAX_ROWS, Series, even_edges, joined, warn
 from forebay.forecast.years import YEAR_S, in_year, new_year_s, year_of
 from forebay.forecast.zones import fixed_zone, standard_offset_s
 from forebay.units import DAY_S, HOUR_S, iso, span
 
 Span = tuple[float, float]
-
-_GAP_EPOCH_S = 900  # the shortest epoch that a gap is divided into
 
 
 def place(series: Series, options: ReadOptions, cover: Span | None) -> Series:
@@ -30,10 +29,10 @@ def place(series: Series, options: ReadOptions, cover: Span | None) -> Series:
     else:
         start_s = series.start_s if start_s is None else start_s
         series = _cut(series, start_s, None if length_s is None else start_s + length_s)
-    _report_gaps(series)
+    report_gaps(series)
     if options.step_s:
         return series.resample(even_edges(series.start_s, series.end_s, options.step_s))
-    return _with_gaps_divided(series)
+    return with_gaps_divided(series)
 
 
 def with_dates(series: Series, options: ReadOptions, cover: Span | None) -> Series:
@@ -53,7 +52,21 @@ def with_dates(series: Series, options: ReadOptions, cover: Span | None) -> Seri
     offset_s = standard_offset_s(options.start_zone, start_s) if options.start_zone else 0
     if series.packets:
         series = series.cut(min(series.start_s, 0), series.end_s)
+    else:
+        _warn_of_odd_start(series, start_s, offset_s, options)
     return replace(series.shift(start_s), dates="real", utc_offset_s=offset_s)
+
+
+def _warn_of_odd_start(series: Series, start_s: float, offset_s: int, options: ReadOptions) -> None:
+    """In other files --start picks a part. Here it may put noon at night, or winter in June."""
+    by_the_clock = str(options.start).strip().lower() == "now" and series.end_s >= DAY_S
+    into_year_s = start_s - new_year_s(year_of(start_s + DAY_S))
+    if by_the_clock or (_whole_years(series) and into_year_s > DAY_S):
+        warn(
+            f"the file has no dates, so its first row was put at {iso(start_s, offset_s)}; if it "
+            "begins at another time, give that as --start to 'forebay forecast --csv', and use "
+            "the export"
+        )
 
 
 def _typical(series: Series, start_s: float | None, length_s: float | None) -> Series:
@@ -179,13 +192,8 @@ def _by_calendar(series: Series, start_s: float, end_s: float, skip_years: int) 
     shifts = days - sources
     runs = np.flatnonzero(np.append(True, np.diff(shifts) != 0))
     bounds = np.append(days[runs], days[-1] + DAY_S) - offset_s
-    pieces = [
-        series.cut(low_s - by_s, high_s - by_s).shift(by_s)
-        for low_s, high_s, by_s in zip(bounds[:-1], bounds[1:], shifts[runs], strict=True)
-    ]
-    edges_s = np.concatenate([*(piece.edges_s[:-1] for piece in pieces), bounds[-1:]])
-    tracks = {name: np.concatenate([p.tracks[name] for p in pieces]) for name in series.tracks}
-    return replace(series, edges_s=edges_s, tracks=tracks)
+    spans = zip(bounds[:-1], bounds[1:], shifts[runs], strict=True)
+    return joined([series.cut(low - by_s, high - by_s).shift(by_s) for low, high, by_s in spans])
 
 
 def _day_offset_s(series: Series) -> float:
@@ -219,33 +227,3 @@ def _dates(series: Series) -> str:
 
 def _noted(series: Series, placement: str) -> Series:
     return replace(series, reading=replace(series.reading, placement=placement))
-
-
-def _report_gaps(series: Series) -> None:
-    if series.packets:
-        return
-    if bridged_s := series.tracks["bridged_s"].sum():
-        added = series.tracks["bridged"].sum() / HOUR_S
-        warn(
-            f"short gaps of {span(bridged_s)} in all were bridged, adding {added:.4g} {series.unit}"
-        )
-    gaps = series.gaps()
-    if len(gaps):
-        lengths = gaps[:, 1] - gaps[:, 0]
-        warn(
-            f"{len(gaps)} long gap(s), {span(lengths.sum())} in all, yield no energy; the longest "
-            f"is {span(lengths.max())} from {iso(gaps[lengths.argmax(), 0], series.utc_offset_s)}; "
-            f"coverage is {series.coverage:.1%}"
-        )
-
-
-def _with_gaps_divided(series: Series) -> Series:
-    """A night or a gap in one epoch would hide its hours from the planner."""
-    if series.packets:
-        return series
-    step_s = max(round(series.reading.row_s), _GAP_EPOCH_S)
-    long = np.flatnonzero((np.diff(series.edges_s) >= 2 * step_s) & (series.tracks["value"] == 0))
-    inner: list[Floats] = [
-        even_edges(series.edges_s[i], series.edges_s[i + 1], step_s) for i in long
-    ]
-    return series.resample(np.unique(np.concatenate([series.edges_s, *inner]))) if inner else series

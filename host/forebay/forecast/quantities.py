@@ -19,8 +19,8 @@ _SPELLINGS = [
         ("nano", "n"), ("micro", "u"), ("mill?i", "m"), ("centi", "c"), ("kilo", "k"),
         ("mega", "M"), ("watts?", "w"), ("joules?", "j"), ("hours?|hrs?", "h"), ("day", "d"),
         ("volts?", "v"), ("amperes?|amps?", "a"), ("met(?:er|re)s?", "m"), ("per", ""),
-        ("(?:square|sq)(c?m|ft)|(c?m)(?:squared|sq)", r"\1\g<2>2"), ("lx|lm(?:m2)", "lux"),
-        ("footcandles?", "fc"), ("^ws", "j"),
+        ("(?:square|sq)(c?m|ft)|(c?m)(?:squared|sq)", r"\1\g<2>2"), ("lx|lmm2", "lux"),
+        ("footcandles?|lu?m(?:en)?s?ft2", "fc"), ("qm$", "m2"), ("^ws", "j"),
     )
 ]  # fmt: skip
 _UNIT = re.compile(
@@ -105,6 +105,6 @@ def _bare_unit(name: str) -> str:
 def _tokens(text: str) -> list[str]:
     text = unicodedata.normalize("NFKC", text).casefold().replace("μ", "u")
     # What a wrong code page makes of µ and ².
-    text = re.sub(r"(?<=m)[?\ufffd]+", "2", text.replace("â", ""))
-    text = re.sub(r"[?\ufffd]+(?=[wja])", "u", text)
+    text = re.sub(r"(?<=m)[?\ufffdý]+", "2", text.replace("â", ""))
+    text = re.sub(r"[?\ufffdæ]+(?=[wja])", "u", text)
     return re.findall(r"[^\W_]+|%", text)

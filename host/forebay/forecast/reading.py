@@ -37,7 +37,7 @@ def read_harvest(
     With no `path`, the clear sky at `options.site` is used. With `cover`, a Unix start and end,
     a typical or undated file is placed on that span and a dated one is cut to it.
     """
-    return harvest_of(_parse(path, options), node, options, cover=cover)
+    return harvest_of(parse_file(path, options), node, options, cover=cover)
 
 
 def read_series(
@@ -48,14 +48,18 @@ def read_series(
     cover: Span | None = None,
 ) -> Series:
     """A file's own quantity, placed as `read_harvest` places it. A `node` adds its joules."""
-    return _placed(_parse(path, options), options, node, cover)
+    return _placed(parse_file(path, options), options, node, cover)
+
+
+def parse_file(path: StrPath | None, options: ReadOptions = _DEFAULTS) -> Series:
+    """The first half of `read_harvest`, which many nodes can share: a file, understood."""
+    if path is None:
+        return parse_forecast(None, "", options)
+    return parse_forecast(read_bounded(path, MAX_FILE_BYTES, "forecast"), str(path), options)
 
 
 def parse_forecast(data: bytes | None, name: str, options: ReadOptions = _DEFAULTS) -> Series:
-    """The first half of `read_harvest`, which many nodes can share: a file's bytes, understood.
-
-    `name` is for messages. With no `data`, this is the clear sky at `options.site`.
-    """
+    """`parse_file` on a file's bytes. `name` is for messages; no `data` gives the clear sky."""
     if data is None:
         return _clear_sky(options)
     if options.cloud is not None:
@@ -71,7 +75,7 @@ def parse_forecast(data: bytes | None, name: str, options: ReadOptions = _DEFAUL
 def harvest_of(
     parsed: Series, node: NodeSpec, options: ReadOptions = _DEFAULTS, *, cover: Span | None = None
 ) -> Harvest:
-    """The second half of `read_harvest`: what `parse_forecast` gave, for one node and span."""
+    """The second half of `read_harvest`: what `parse_file` gave, for one node and span."""
     series = _placed(parsed, options, node, cover)
     if series.reading.placement and options.start is None:
         warn(series.reading.placement)
@@ -88,12 +92,6 @@ def harvest_of(
         np.array([joules(track) for track in series.members]) if series.members else None,
         {level: joules(track) for level, track in series.quantiles.items()},
     )
-
-
-def _parse(path: StrPath | None, options: ReadOptions) -> Series:
-    if path is None:
-        return parse_forecast(None, "", options)
-    return parse_forecast(read_bounded(path, MAX_FILE_BYTES, "forecast"), str(path), options)
 
 
 def _placed(

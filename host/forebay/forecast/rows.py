@@ -20,7 +20,9 @@ from forebay.forecast.times import SUMMARY_ROW, Times, read_times
 
 # What loggers and weather files write for a missing value.
 _SENTINELS = (-999, -999.9, -7999, -9900, -9999, -9999.9, -99999)
-_SERIES_KEYS = ("entityid", "locationid", "sensor", "sensorid", "device", "deviceid", "node")
+_SERIES_KEYS = (
+    "entityid", "locationid", "sensor", "sensorid", "device", "deviceid", "node", "field",
+)  # fmt: skip
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +42,9 @@ def read_rows(table: Table, convention: Convention, options: ReadOptions) -> Row
     table = _one_series(table, options)
     clock = find_clock(table)
     choice = choose(table, set(clock.roles.values()), convention, options)
-    others = companions(table, choice)
+    others = dict(companions(table, choice))
+    if convention.bridged:
+        others["coverage"] = table.keys.index("coverage")
     if not clock.names:
         table = _without_notes(table)
     cells = table.cells({*clock.roles.values(), *choice.columns, *others.values()})
@@ -69,9 +73,10 @@ def read_rows(table: Table, convention: Convention, options: ReadOptions) -> Row
         options.latitude_longitude or convention.site,
         rows=len(times.order),
     )
+    factors = dict.fromkeys(values, choice.unit.factor) | {"coverage": 1}
     return Rows(
         times,
-        {track: found[times.order] * choice.unit.factor for track, found in values.items()},
+        {track: found[times.order] * factors[track] for track, found in values.items()},
         choice.unit.per_row,
         options.cumulative or choice.cumulative,
         reading,
@@ -81,6 +86,9 @@ def read_rows(table: Table, convention: Convention, options: ReadOptions) -> Row
 def _one_series(table: Table, options: ReadOptions) -> Table:
     """The rows of one sensor or place, where a column tells several apart."""
     column = table.find(*_SERIES_KEYS)
+    if options.series and not is_number(options.series):
+        named = (i for i in range(len(table.names)) if options.series in table.sample(i))
+        column = next(named, column)
     if column is None or len(table.names) < 3:
         return table
     if not table.keys[column].endswith("id") and any(map(is_number, table.sample(column))):

@@ -1,7 +1,7 @@
 """A file's values on a gapless time axis, and the arithmetic that keeps their sum."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, Self
 
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from forebay.errors import ForebayWarning, InputError
-from forebay.units import HOUR_S, span
+from forebay.units import DAY_S, HOUR_S, span
 
 Floats = NDArray[np.float64]
 Kind = Literal["irradiance", "illuminance", "power"]
@@ -36,6 +36,7 @@ class Reading:
     stage: Literal["horizontal", "tilted", "measured", "stored"] = "horizontal"
     zone_known: bool = True
     site: tuple[float, float] | None = None  # latitude, longitude
+    stamp_known: bool = True
     row_s: float = HOUR_S
     rows: int = 0
     empty_rows: int = 0
@@ -43,6 +44,11 @@ class Reading:
     repeated_rows: int = 0
     file: str = ""
     placement: str = ""  # how the file was moved to other dates, if it was
+
+    @property
+    def stamp_matters(self) -> bool:
+        """Whether a guess at what a stamp marks may shift the sun by half an hour or more."""
+        return not self.stamp_known and HOUR_S / 2 <= self.row_s < DAY_S
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,10 +114,15 @@ class Series:
         names = {int(name[1:]) / 100: name for name in self.tracks if name.startswith("p")}
         return dict(sorted(({0.5: "value"} | names).items())) if names else {}
 
+    @property
+    def empty(self) -> NDArray[np.bool_]:
+        """Which epochs yield nothing for want of rows."""
+        covered_s = self.tracks["measured_s"] + self.tracks["bridged_s"]
+        return np.asarray((covered_s == 0) & (not self.packets))
+
     def gaps(self) -> Floats:
-        """The start and end of each stretch that yields nothing for want of rows, shape (n, 2)."""
-        empty = (self.tracks["measured_s"] + self.tracks["bridged_s"] == 0) & (not self.packets)
-        changes = np.flatnonzero(np.diff(empty, prepend=False, append=False))
+        """The start and end of each stretch of empty epochs, shape (n, 2)."""
+        changes = np.flatnonzero(np.diff(self.empty, prepend=False, append=False))
         return self.edges_s[changes].reshape(-1, 2)
 
     def shift(self, by_s: float) -> Self:
@@ -131,6 +142,14 @@ class Series:
         """Exactly that span, with the edges that lie inside it."""
         inside = self.edges_s[(self.edges_s > start_s) & (self.edges_s < end_s)]
         return self.resample(np.concatenate([[start_s], inside, [end_s]]))
+
+
+def joined(pieces: Sequence[Series]) -> Series:
+    """Pieces of one series, of which each starts where the one before ends."""
+    last = pieces[-1]
+    edges_s = np.concatenate([*(piece.edges_s[:-1] for piece in pieces), last.edges_s[-1:]])
+    tracks = {name: np.concatenate([p.tracks[name] for p in pieces]) for name in last.tracks}
+    return replace(last, edges_s=edges_s, tracks=tracks)
 
 
 class Rebinning:

@@ -5,6 +5,7 @@ where its fields are, and then all cells of that shape are read together.
 """
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
@@ -34,16 +35,18 @@ _DATES = (
     rf"(?P<day>99?)(?:st|nd|rd|th|\.)?[- /]?(?P<name>{_NAME})[.,]?[- /]?(?P<year>9999|99)(?!9)",
     rf"(?P<name>{_NAME})\.?[- /](?P<day>99?)(?:st|nd|rd|th)?,?[- /](?P<year>9999|99)(?!9)",
     rf"(?P<year>9999)[- /](?P<name>{_NAME})[- /](?P<day>99?)",
+    "(?P<year>9999)年(?P<month>99?)月(?P<day>99?)日".encode().decode("latin-1"),
 )
 _TIME = (
-    r"(?:(?:[t:_-]|,? +(?:at |- )?|(?<=^9{8}))(?P<hour>99?)"
+    r"(?:(?:[t:_-]|,? +(?:at |- )?|(?<=^9{8})|^)(?P<hour>99?)"
     r"(?:[:.h-]?(?P<minute>99)(?:[:.-]?(?P<second>99)(?:[.,](?P<fraction>9+))?)?)?"
-    r" *(?:(?P<half>[ap])\.? ?m\.?|uhr)?)?"
+    r" *(?:(?P<half>[ap])(?:\.? ?m\.?)?|uhr)?)?"
     r" *(?:(?P<zone>[a-z]{1,4})|(?:utc|gmt)?(?P<sign>[+-])(?P<zh>99?)(?::?(?P<zm>99))?"
     r"(?: ?[a-z]{3,4}| ?[(\[].*)?)?"
 )
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +)?"
 _PATTERNS = [re.compile(f"'?{_WEEKDAY}{date}{_TIME}") for date in _DATES]
+_PATTERNS += [re.compile(f"(?=99?:99){_TIME},? +{date}") for date in _DATES]
 # As the date command and ctime() print it, with the year last.
 _PATTERNS.append(re.compile(rf"{_WEEKDAY}(?P<name>{_NAME}) +(?P<day>99?){_TIME} (?P<year>9999)"))
 _TO_SHAPE = np.frombuffer(re.sub(rb"\d", b"9", bytes(range(256)).lower()), np.uint8)
@@ -58,10 +61,8 @@ class Stamps:
 
 
 def is_stamp(text: str) -> bool:
-    return (
-        _parse_shape(re.sub(rb"\d", b"9", text.strip()[:80].encode(errors="replace").lower()))
-        is not None
-    )
+    plain = unicodedata.normalize("NFKC", text.strip()[:80]).encode(errors="replace")
+    return _parse_shape(re.sub(rb"\d", b"9", plain.lower())) is not None
 
 
 def civil_s(year: Floats, month: Floats, day: Floats) -> Floats:

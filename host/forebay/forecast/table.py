@@ -1,10 +1,11 @@
 """Named columns, found among a sheet's titles, notes and empty rows."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from itertools import islice
 from typing import Any, Self
 
@@ -27,6 +28,7 @@ MAX_COLUMNS = 1000
 _NO_VALUE = re.compile(
     r"(?i)n/?a|nan|null|none|unknown|unavailable|[+-]?inf(inity)?|#[a-z/0]+[!?]?"
 )
+_NUMERALS = "+-.,0123456789 "
 _CHUNK_ROWS = 2000
 
 
@@ -135,8 +137,17 @@ def table_at(sheet: Sheet, header: int) -> Table:
             if cell.strip("-") and not unit_in_name(names[column]):
                 names[column] += f" ({cell.strip('()[]')})"
         body += 1
+    if _counts_rows(sheet.head[body : body + 5], len(names)):
+        names.insert(0, "")
     rows, blocks = partial(sheet.rows, body), partial(sheet.blocks, body)
     return _with_cell_units(Table(names, rows, sheet.delimiter, blocks))
+
+
+def _counts_rows(rows: list[Row], names: int) -> bool:
+    """Whether the rows begin with a number that the header has no name for, as R writes them."""
+    return len(rows) > 1 and all(
+        len(row) == names + 1 and row[0] == str(n) and row[-1] for n, row in enumerate(rows, 1)
+    )
 
 
 def _with_cell_units(table: Table) -> Table:
@@ -144,16 +155,37 @@ def _with_cell_units(table: Table) -> Table:
     units = {}
     for column in range(len(table.names)):
         cells = [cell for cell in table.sample(column)[:30] if cell[0] in "+-.0123456789"]
-        tails = {cell.lstrip("+-.,0123456789 ") for cell in cells}
-        tail = tails.pop() if len(tails) == 1 else ""
-        if tail and (parse_unit(tail) or time_unit_s(tail)):
-            units[column] = tail
+        tails = [cell.lstrip(_NUMERALS) for cell in cells]
+        known = tails and (parse_unit(tails[0]) or time_unit_s(tails[0]))
+        if known and all(_exponent(tail, tails[0]) is not None for tail in tails):
+            units[column] = tails[0]
 
     def bare(row: Row) -> Row:
-        return [cell.strip().removesuffix(units.get(i, "")) for i, cell in enumerate(row)]
+        return [_in_unit(c.strip(), units[i]) if i in units else c for i, c in enumerate(row)]
 
     names = [f"{name} ({units[i]})" if i in units else name for i, name in enumerate(table.names)]
     return Table(names, lambda: map(bare, table.rows()), table.delimiter) if units else table
+
+
+def _in_unit(cell: str, unit: str) -> str:
+    """A dashboard gives each cell the prefix that suits it: in mW, "1.1 W" becomes "1.1e3"."""
+    tail = cell.lstrip(_NUMERALS)
+    exponent = _exponent(tail, unit)
+    if exponent is None:
+        return cell
+    return cell.removesuffix(tail).strip() + (f"e{exponent}" if exponent else "")
+
+
+@lru_cache(maxsize=256)
+def _exponent(text: str, base_text: str) -> int | None:
+    """The power of ten from one unit to another, if there is one."""
+    if text == base_text:
+        return 0
+    unit, base = parse_unit(text), parse_unit(base_text)
+    if not (unit and base) or (unit.kind, unit.per_row) != (base.kind, base.per_row):
+        return None
+    exponent = math.log10(unit.factor / base.factor)
+    return round(exponent) if abs(exponent - round(exponent)) < 1e-9 else None
 
 
 def find_header(sheet: Sheet) -> int | None:
@@ -187,7 +219,8 @@ def find_table(sheet: Sheet) -> Table:
         return table_at(sheet, header)
     width = max((_width(row) for row in sheet.head if _is_data(row)), default=0)
     if not width:
-        raise InputError("it holds no table of numbers, and is no forecast format that is known")
+        text = " ".join(sheet.text[:1000].split())[:120]  # it may be a server's complaint
+        raise InputError(f"it holds no table of numbers, and no known forecast; it begins {text!r}")
     return Table([f"column {n + 1}" for n in range(width)], sheet.rows, sheet.delimiter)
 
 

@@ -4,9 +4,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from forebay.errors import InputError
 from forebay.forecast.convention import Convention
+from forebay.forecast.gaps import across_gaps, on_whole_seconds, with_leap_days
+from forebay.forecast.meter import meter_steps, warn_of_meter
 from forebay.forecast.options import MAX_DAYS, ReadOptions
 from forebay.forecast.rows import Rows
 from forebay.forecast.series import Floats, Series, warn
@@ -15,6 +18,7 @@ from forebay.units import DAY_S, HOUR_S, iso, span
 
 DEFAULT_MAX_GAP_S = HOUR_S
 _JITTER = 1.5  # a stamp this many steps late still follows the one before
+_LONGEST_ROW_S = 6 * HOUR_S  # among shorter rows, a longer one is a gap
 _BRIGHTEST = {"irradiance": 2500.0, "illuminance": 300_000.0}  # W/m2 and lux: well over any sun
 _MARKS = {"start": 0.0, "middle": 0.5, "end": 1.0}  # the share of a row that is before its stamp
 
@@ -22,20 +26,16 @@ Tracks = Mapping[str, Floats]
 
 
 def build_series(rows: Rows, convention: Convention, options: ReadOptions) -> Series:
-    if not rows.per_row and (rows.cumulative or rows.times.arrival == "packet"):
-        flag = "--cumulative" if rows.cumulative else "--arrival packet"
-        raise InputError(f"{flag} needs energies, but {rows.reading.unit} is a rate; check --unit")
-    time_s, values, duration_s, repeated = _without_repeats(rows)
-    if rows.cumulative:
-        time_s, values, duration_s = _counter_steps(time_s, values["value"])
-    elif duration_s is None and not convention.columns:
-        _warn_of_counter(rows, values["value"])
+    time_s, values, duration_s, repeated = _distinct_rows(rows, convention, options)
     step_s, regular = _row_step(time_s, duration_s, rows, convention, options)
     packets = _are_packets(rows, regular or duration_s is not None, convention)
-    max_gap_s = max(DEFAULT_MAX_GAP_S, step_s) if options.max_gap_s is None else options.max_gap_s
+    max_gap_s = options.max_gap_s
+    if max_gap_s is None:
+        max_gap_s = 0 if convention.bridged else max(DEFAULT_MAX_GAP_S, step_s)
     reach_s = _JITTER * step_s if regular else max(_JITTER * step_s, max_gap_s)
     marks = "start" if packets else rows.times.marks
-    low_s, high_s = _intervals(time_s, duration_s, step_s, np.inf if packets else reach_s, marks)
+    linked = _linked(time_s, np.inf if packets else reach_s, fixed_pace=bool(options.row_step))
+    low_s, high_s = _intervals(time_s, duration_s, step_s, linked, marks)
     if packets:
         high_s[:-1] = low_s[1:]
     length_s = high_s - low_s
@@ -47,12 +47,15 @@ def build_series(rows: Rows, convention: Convention, options: ReadOptions) -> Se
     if rows.times.dates != "nominal" and not (kept[0] and kept[-1]):
         warn("rows with no value at the start or the end of the file were left out")
     sums = {name: track[kept] * options.scale for name, track in sums.items()}
-    edges_s, tracks = _join(low_s[kept], high_s[kept], sums, max_gap_s, convention.dark_gaps)
+    if "coverage" in values:
+        sums["measured_s"] = (np.nan_to_num(values["coverage"], nan=1).clip(0, 1) * length_s)[kept]
+    edges_s, tracks = across_gaps(low_s[kept], high_s[kept], sums, max_gap_s, convention.dark_gaps)
     if step_s >= DAY_S and not packets:
         warn(f"each row is spread evenly over {span(step_s)}, so the plan knows no day and night")
     reading = replace(
         rows.reading,
         stamp="arrival" if packets else marks,
+        stamp_known=rows.times.marks_known or packets or duration_s is not None,
         row_s=step_s,
         empty_rows=empty,
         negative_rows=negative,
@@ -62,9 +65,32 @@ def build_series(rows: Rows, convention: Convention, options: ReadOptions) -> Se
     series = Series(
         edges_s, tracks, reading, packets, typical, rows.times.dates, rows.times.utc_offset_s
     )
-    if rows.times.dates == "none" and not packets:
-        series = series.shift(-low_s[0])
-    return series if packets else _on_whole_seconds(series)
+    if packets:
+        return series
+    if series.dates == "none":
+        return on_whole_seconds(series.shift(-low_s[0]))
+    series = on_whole_seconds(series)
+    return series if options.max_gap_s == 0 else with_leap_days(series)
+
+
+def _distinct_rows(
+    rows: Rows, convention: Convention, options: ReadOptions
+) -> tuple[Floats, Tracks, Floats | None, int]:
+    """Rising stamps, their values, the rows' lengths where known, and the count of repeats."""
+    if not rows.per_row and (rows.cumulative or rows.times.arrival == "packet"):
+        flag = "--cumulative" if rows.cumulative else "--arrival packet"
+        raise InputError(f"{flag} needs energies, but {rows.reading.unit} is a rate; check --unit")
+    time_s, values, duration_s, repeated = _without_repeats(rows)
+    if rows.cumulative:
+        time_s, energy, duration_s = meter_steps(time_s, values["value"])
+        values = {"value": energy}
+    elif duration_s is None and rows.per_row and not convention.columns:
+        warn_of_meter(rows.reading.column, values["value"])
+    elif convention.holds and not options.row_step and rows.times.marks == "start":
+        duration_s = np.diff(time_s, append=np.nan)
+        # A zero lasts the night. A sensor that is otherwise silent for so long is off.
+        duration_s[duration_s > np.where(values["value"] == 0, DAY_S, _LONGEST_ROW_S)] = np.nan
+    return time_s, values, duration_s, repeated
 
 
 def _without_repeats(rows: Rows) -> tuple[Floats, Tracks, Floats | None, int]:
@@ -79,6 +105,8 @@ def _without_repeats(rows: Rows) -> tuple[Floats, Tracks, Floats | None, int]:
         return time_s, values, duration_s, 0
     differ = np.fmax.reduceat(values["value"], first) > np.fmin.reduceat(values["value"], first)
     added = differ & (rows.times.arrival == "packet")
+    if rows.times.arrival != "packet" and repeated > len(first) and differ.mean() > 0.5:
+        _check_crowded(rows, time_s)
 
     def merged(track: Floats) -> Floats:
         count = np.add.reduceat(~np.isnan(track), first, dtype=float)
@@ -97,6 +125,20 @@ def _without_repeats(rows: Rows) -> tuple[Floats, Tracks, Floats | None, int]:
     return time_s[first], {name: merged(v) for name, v in values.items()}, lengths, repeated
 
 
+def _check_crowded(rows: Rows, time_s: Floats) -> None:
+    """Most stamps have several values. Their mean is right only for a rate within a short time."""
+    if not (np.diff(time_s) % DAY_S).any():
+        raise InputError(
+            "its rows share their dates, and no time of day was found; write the times as in "
+            "08:00, or choose one sensor's rows with --series"
+        )
+    if rows.per_row and not rows.cumulative:
+        raise InputError(
+            "most of its stamps have several energies; save the times with their seconds, choose "
+            "one sensor's rows with --series, or add them up with --arrival packet"
+        )
+
+
 def _without_strays(time_s: Floats) -> slice:
     """Leave out the few rows that are years from the rest, as an unset clock writes them."""
     breaks = np.flatnonzero(np.diff(time_s) > YEAR_S + DAY_S) + 1
@@ -111,26 +153,6 @@ def _without_strays(time_s: Floats) -> slice:
         example = iso(time_s[0] if start else time_s[-1])
         warn(f"{strays} row(s) over a year from all the others were left out, such as {example}")
     return slice(start, stop)
-
-
-def _counter_steps(time_s: Floats, count: Floats) -> tuple[Floats, Tracks, Floats]:
-    known = ~np.isnan(count)
-    time_s, count = time_s[known], count[known]
-    if len(count) < 2:
-        raise InputError("a running total needs at least two rows")
-    steps = np.diff(count)
-    # A counter that falls by half has started again from zero; a smaller fall is noise.
-    restarted = count[1:] < count[:-1] / 2
-    return time_s[1:], {"value": np.where(restarted, count[1:], steps)}, np.diff(time_s)
-
-
-def _warn_of_counter(rows: Rows, value: Floats) -> None:
-    steps = np.diff(value[~np.isnan(value)])
-    if rows.per_row and (steps > 0).sum() >= 5 and (steps < 0).sum() <= (steps > 0).sum() / 8:
-        warn(
-            f"{rows.reading.column} hardly ever falls, and was read as the energy of each row; "
-            "if it is a running total, give --cumulative"
-        )
 
 
 def _row_step(
@@ -173,19 +195,31 @@ def _are_packets(rows: Rows, regular: bool, convention: Convention) -> bool:
     return True
 
 
-def _intervals(
-    time_s: Floats, duration_s: Floats | None, step_s: float, reach_s: float, marks: str
-) -> tuple[Floats, Floats]:
-    """Where each row starts and ends. A row reaches to its neighbour unless that is too far."""
+def _linked(time_s: Floats, reach_s: float, fixed_pace: bool) -> NDArray[np.bool_]:
+    """Which rows reach to the next one."""
     steps = np.diff(time_s)
     linked = steps <= reach_s
-    # Three equal steps in a row are a change of pace, as in the later days of a forecast.
-    paced = (steps[2:] == steps[1:-1]) & (steps[1:-1] == steps[:-2]) & (steps[2:] <= 6 * HOUR_S)
-    for offset in range(3):
-        linked[offset : offset + len(paced)] |= paced
+    if not fixed_pace:
+        paced = _paced(steps)
+        for offset in range(3):
+            linked[offset : offset + len(paced)] |= paced
+    return linked
+
+
+def _paced(steps: Floats) -> NDArray[np.bool_]:
+    """Where three equal steps begin: a change of pace, as in the later days of a forecast."""
+    equal = (steps[2:] == steps[1:-1]) & (steps[1:-1] == steps[:-2])
+    return np.asarray(equal & (steps[2:] <= _LONGEST_ROW_S))
+
+
+def _intervals(
+    time_s: Floats, duration_s: Floats | None, step_s: float, linked: NDArray[np.bool_], marks: str
+) -> tuple[Floats, Floats]:
+    """Where each row starts and ends."""
+    steps = np.diff(time_s)
     links = np.concatenate([[step_s], np.where(linked, steps, step_s), [step_s]])
-    if len(steps) > 2:
-        links[0], links[-1] = (links[i] if paced[j] else step_s for i, j in ((1, 0), (-2, -1)))
+    links[0] = links[1] if _paced(steps[:3]).any() else step_s
+    links[-1] = links[-2] if _paced(steps[-3:]).any() else step_s
     before_s, after_s = links[:-1], links[1:]
     if duration_s is not None:
         stated = (duration_s >= 0) & (duration_s <= YEAR_S + DAY_S)
@@ -224,37 +258,11 @@ def _cleaned(sums: Tracks, length_s: Floats, rows: Rows, packets: bool) -> tuple
     for name, track in sums.items():
         part = name in ("dni", "dhi")
         unknown = np.isnan(track)
-        if name != "value" and not (unknown[value > 0].any() if part else unknown.all()):
+        if name not in ("value", "coverage") and not (
+            unknown[value > 0].any() if part else unknown.all()
+        ):
             clean[name] = np.where(unknown, 0 if part else value, track).clip(0)
     # Services do not always keep their quantiles in order.
     quantiles = sorted((name for name in clean if name[0] == "p"), key=lambda name: int(name[1:]))
     clean.update(zip(quantiles, np.sort([clean[name] for name in quantiles], axis=0), strict=True))
     return clean, empty, negative
-
-
-def _join(
-    low_s: Floats, high_s: Floats, sums: Tracks, max_gap_s: float, dark_gaps: bool
-) -> tuple[Floats, Tracks]:
-    """Put an epoch in each gap. A short one gets the mean of the rates on its two sides."""
-    before = np.flatnonzero(low_s[1:] > high_s[:-1])
-    gap_s = low_s[before + 1] - high_s[before]
-    length_s = high_s - low_s
-    bridged_s = np.where((gap_s <= max_gap_s) & (not dark_gaps), gap_s, 0)
-
-    def filling(track: Floats) -> Floats:
-        rates = track[before] / length_s[before] + track[before + 1] / length_s[before + 1]
-        return rates / 2 * bridged_s
-
-    nothing = np.zeros(len(low_s))
-    tracks = {name: np.insert(track, before + 1, filling(track)) for name, track in sums.items()}
-    tracks["bridged"] = np.insert(nothing, before + 1, filling(sums["value"]))
-    tracks["bridged_s"] = np.insert(nothing, before + 1, bridged_s)
-    tracks["measured_s"] = np.insert(length_s, before + 1, gap_s if dark_gaps else 0)
-    return np.append(np.insert(low_s, before + 1, high_s[before]), high_s[-1]), tracks
-
-
-def _on_whole_seconds(series: Series) -> Series:
-    if not (series.edges_s % 1).any():
-        return series
-    ends = [np.floor(series.start_s), np.ceil(series.end_s)]
-    return series.resample(np.unique(np.append(np.round(series.edges_s[1:-1]), ends)))

@@ -35,6 +35,7 @@ class Times:
     dates: Literal["real", "nominal", "none"] = "real"
     duration_s: Floats | None = None
     marks: str = "start"
+    marks_known: bool = True
     arrival: str | None = None  # None: neither the user nor the header says
 
 
@@ -49,8 +50,8 @@ def read_times(
     stamps = read_stamps(clock, cells, convention, options)
     dated = stamps if isinstance(stamps, Stamps) else None
     duration_s = read_durations(clock, cells, dated, options)
-    marks = options.stamp or _marks(clock, choice, dated, convention)
-    marks = "end" if options.cumulative or choice.cumulative else marks
+    told = options.stamp or _marks(clock, choice, dated, convention)
+    marks = "end" if options.cumulative or choice.cumulative else told or "start"
     said = clock.words | set(words(choice.label))
     packets = choice.unit.per_row and said & {"arrival", "arrivals", "packet", "packets"}
     arrival = options.arrival or ("packet" if packets else None)
@@ -69,15 +70,18 @@ def read_times(
         zone = "none: the file has no dates"
         times = Times(order, time_s[order], zone, bool(options.start_zone), dates="none")
     duration_s = None if duration_s is None else duration_s[order]
-    return replace(times, duration_s=duration_s, marks=marks, arrival=arrival)
+    known = told is not None or dated is None
+    return replace(times, duration_s=duration_s, marks=marks, marks_known=known, arrival=arrival)
 
 
-def _marks(clock: Clock, choice: Choice, stamps: Stamps | None, convention: Convention) -> str:
+def _marks(
+    clock: Clock, choice: Choice, stamps: Stamps | None, convention: Convention
+) -> str | None:
     if "instant" in words(choice.label):
         return "middle"
     if "end" in clock.roles:
         return "start"
-    return convention.stamp or clock.marks or ("end" if stamps and stamps.hour_24 else "start")
+    return convention.stamp or clock.marks or ("end" if stamps and stamps.hour_24 else None)
 
 
 def _counted_off_s(rows: int, duration_s: Floats | None, options: ReadOptions) -> Floats:

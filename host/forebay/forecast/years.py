@@ -39,13 +39,16 @@ def fold_typical_year(wall_s: Floats, *, ends: bool, declared: bool) -> Floats |
     if np.diff(np.sort(wall_s)).max() < 28 * DAY_S:
         return None
     inside_s = wall_s - ends  # 24:00 belongs to the day that it ends
-    years = year_of(inside_s)
-    leap_day = _is_leap(years) & ((inside_s - new_year_s(years)) // DAY_S == 59)
-    folded = in_year(inside_s, 2000 if leap_day.sum() > 1 else 2001) + ends
+    folded = in_year(inside_s, 2000 if is_leap_day(inside_s).sum() > 1 else 2001) + ends
     distinct = np.unique(folded)
     whole = np.ptp(distinct) > 360 * DAY_S and np.diff(distinct).max() <= 2 * DAY_S
     overlaid = len(distinct) < len(np.unique(wall_s))
     return folded if not overlaid and (whole or declared) else None
+
+
+def is_leap_day(wall_s: Floats) -> NDArray[np.bool_]:
+    years = year_of(wall_s)
+    return np.asarray(_is_leap(years) & ((wall_s - new_year_s(years)) // DAY_S == 59))
 
 
 def _is_leap(year: NDArray[np.int64]) -> NDArray[np.bool_]:

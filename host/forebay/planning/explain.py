@@ -11,6 +11,7 @@ import numpy as np
 from forebay.forecast.harvest import Harvest
 from forebay.node.spec import COULOMBS_PER_MAH, Battery, NodeSpec
 from forebay.planner import Infeasible, least_feasible
+from forebay.planner.infeasible import rounded
 from forebay.planning.problem import strict_problem, utc_offset_s
 from forebay.units import DAY_S, iso, si, span
 
@@ -77,18 +78,12 @@ def _least(
     return None if least == low else least
 
 
-def _rounded(value: float, towards: Callable[[float], int]) -> str:
-    """Three digits, on the safe side, so that the figure works as printed."""
-    unit = 10.0 ** (math.floor(math.log10(value or 1.0)) - 2)
-    return f"{towards(value / unit) * unit:.9g}"
-
-
 def _up(value: float) -> str:
-    return _rounded(value, math.ceil)
+    return rounded(value, math.ceil)
 
 
 def _down(value: float) -> str:
-    return _rounded(value, math.floor)
+    return rounded(value, math.floor)
 
 
 def _store_cures(node: NodeSpec, harvest: Harvest) -> Iterator[str]:

@@ -68,7 +68,17 @@ def test_its_csv_reads_back_as_the_same_forecast(capsys, read, node, tmp_path, c
     first = forecast(capsys, read.write(content), "--node", node)
     forecast(capsys, read.path, "--csv", out, *["--node", node] * with_node)
     second = forecast(capsys, out, "--node", node)
-    for name in ("start", "end", "epochs", "arrival", "members", "quantiles"):
+    for name in (
+        "start",
+        "end",
+        "epochs",
+        "arrival",
+        "members",
+        "quantiles",
+        "coverage",
+        "gap_s",
+        "bridged_s",
+    ):
         assert second[name] == first[name]
     assert second["harvest_j"] == pytest.approx(first["harvest_j"])
 

@@ -12,7 +12,8 @@ from forebay import InputError
 from forebay.forecast import ReadOptions, harvest_of, parse_forecast, read_harvest
 from forebay.node.spec import Harvester, NodeSpec
 from support import forecasts as files
-from support.forecasts import GREENSBORO, log, rates
+from support.forecasts import log, rates
+from support.weather import GREENSBORO
 
 HOURS = ["2025-06-01T11:00", "2025-06-01T12:00"]
 
@@ -87,6 +88,13 @@ def test_a_tilted_panel_faces_the_equator_and_gains_in_winter(read):
     text = log([300] * 4, "2025-06-21T10:00", column="ghi")
     series = read(text, node(rated_w=1000, tilt_deg=55), site=(-45, 0), zone="UTC")
     assert min(rates(series, "harvest_j")) > 550
+
+
+@pytest.mark.parametrize(("stamp", "step_s"), [(None, 3600), ("end", 3600), (None, 60)])
+def test_a_guess_at_the_stamps_that_moves_the_sun_is_warned_of(read, stamp, step_s):
+    text = log([300, 400], step_s=step_s, column="ghi")
+    read(text, node(rated_w=1, tilt_deg=30), site="50,0", zone="UTC", stamp=stamp)
+    assert ("--stamp" in read.said) == (stamp is None and step_s == 3600)
 
 
 def test_values_in_the_panels_plane_are_not_tilted_again(read):

@@ -8,7 +8,8 @@ from pvlib import iotools
 
 from forebay import InputError
 from support import reference_file
-from support.forecasts import GREENSBORO, rates
+from support.forecasts import rates
+from support.weather import GREENSBORO
 
 FOLDERS = [
     "tmy3", "epw", "pvgis_tmy", "pvgis_hourly", "nsrdb", "midc", "open_meteo", "solcast",

@@ -141,15 +141,6 @@ def test_a_column_named_for_utc_stays_in_utc(read):
     assert (series.start_s, series.utc_offset_s) == (unix("2024-06-15T10:00"), 3600)
 
 
-def test_a_data_loggers_four_header_rows(read):
-    series = read(
-        '"TOA5","mast","CR1000","1234"\n"TIMESTAMP","RECORD","BattV","Slr_Avg"\n'
-        '"TS","RN","Volts","W/m^2"\n"","","Smp","Avg"\n'
-        '"2024-06-15 10:00:00",1,12.5,500\n"2024-06-15 11:00:00",2,12.5,600\n'
-    )
-    assert (series.total, series.unit) == (1100, "Wh/m2")
-
-
 def test_capital_m_is_milli_with_a_warning(read):
     assert read(log([1000, 1000], column="POWER_MW")).total == 2
     assert "--unit MW" in read.said

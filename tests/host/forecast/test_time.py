@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 
 from forebay import InputError
 from forebay.forecast import Harvest, ReadOptions, parse_span, parse_time
-from support.forecasts import GREENSBORO, log, rates, unix
+from support.forecasts import log, rates, unix
+from support.weather import GREENSBORO
 
 
 def local_log(start, rows, step_s, zone="America/New_York"):

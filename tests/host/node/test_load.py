@@ -162,6 +162,12 @@ def test_any_value_gives_a_node_or_a_message(preset, path, value):
         assert 0 <= node.floor_w + node.supercap.capacity_j + node.battery.capacity_j < 1e30
 
 
+def test_a_binary_file_is_not_quoted(tmp_path):
+    (path := tmp_path / "plan.fbs").write_bytes(b"FBS\x01=\x1b[2J" + bytes(range(256)))
+    with pytest.raises(InputError, match=r"it is not text$"):
+        load_node(path)
+
+
 def test_every_board_setting_has_a_key():
     assert list(NODE.keys["board"].keys) == [field.name for field in fields(Board)]
 

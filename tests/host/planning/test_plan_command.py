@@ -64,6 +64,12 @@ def test_the_summary_is_short_and_writes_nothing_unasked(capsys, tmp_path):
     assert set(tmp_path.iterdir()) == before
 
 
+def test_the_summary_says_when_the_meaning_of_a_stamp_was_assumed(capsys):
+    Path("sunny.csv").write_text("time,power_mw\n2027-06-01T10:00Z,9\n2027-06-01T11:00Z,5\n")
+    assert "--stamp" in run_cli(capsys, *PLAN).out
+    assert "--stamp" not in run_cli(capsys, *PLAN, "--stamp", "start").out
+
+
 def test_flags_reach_the_schedule(capsys):
     plan_json(
         capsys, *PLAN, "--days", 1, "--repeat", "daily", "--open-loop", "--typical", "-o", "x"

@@ -10,14 +10,15 @@ from forebay.forecast.formats import forecast_solar, open_meteo, pvgis, tables, 
 from forebay.forecast.options import ReadOptions
 from forebay.forecast.sheet import Sheet, text_sheet, workbook_sheets
 from forebay.forecast.table import Table, find_table, json_table
-from forebay.text import decode_text
+from forebay.text import decode_text, is_binary
 
 MAX_JSON_CHARACTERS = 300_000_000
 
-_SHEET_FORMATS = (weather.epw, weather.tmy3, weather.nsrdb, pvgis.from_sheet)
+_SHEET_FORMATS = (weather.epw, weather.tmy3, weather.nsrdb, pvgis.from_sheet, tables.toa5)
 _OTHER_FILES = {
     b"\x1f\x8b": "compressed with gzip; unpack it first",
     b"\xd0\xcf\x11\xe0": "an old or an encrypted Excel workbook; save it as xlsx or CSV",
+    b"FBS\x01": "a schedule; give the forecast or the weather file in its place",
     b"%PDF": "a PDF; download the data as CSV or JSON",
     b"\x89PNG": "a picture; download the data as CSV or JSON",
     b"\x89HDF": "HDF5 or NetCDF; export the site's series as CSV",
@@ -31,8 +32,10 @@ def recognise(data: bytes, options: ReadOptions) -> tuple[Table, Convention]:
     if data.startswith(b"PK\x03\x04"):
         return _from_workbook(workbook_sheets(data), options)
     text = decode_text(data)
-    if len(re.findall(r"[\x01-\x08\x0e-\x1f]", text[:4000])) > len(text[:4000]) / 25:
+    if is_binary(text):
         raise InputError("it is not text, nor an xlsx workbook; export the data as CSV")
+    if re.search(r"(?im)^\[(radio|sensing)\]", text[:20_000]):
+        raise InputError("it is a node file; give it with --node, and the forecast as FILE")
     if fenced := re.match(r"\s*```.*\n", text):  # pasted from a chat or a README
         text = text[fenced.end() :].rstrip().removesuffix("```")
     if comments := re.match(r"(\s*(//|#).*\n){1,20}(?=\s*[{\[])", text):  # above JSON
@@ -96,6 +99,9 @@ def _from_json(document: Any, options: ReadOptions) -> tuple[Table, Convention]:
     )
     if found:
         return found
+    if isinstance(document, list) and all(map(_is_history, document)):
+        # Home Assistant's API has a list for each sensor, and may name it in the first row only.
+        document = [history[0] | record for history in document for record in history]
     inner = document if isinstance(document, dict) else {}
     lists = {
         name: table for name, v in inner.items() if isinstance(v, list) and (table := json_table(v))
@@ -111,6 +117,10 @@ def _from_json(document: Any, options: ReadOptions) -> tuple[Table, Convention]:
             "and Forecast.Solar, and lists of records"
         )
     return tables.by_header(table)
+
+
+def _is_history(records: Any) -> bool:
+    return isinstance(records, list) and all(isinstance(r, dict) and "state" in r for r in records)
 
 
 def _report_error_reply(reply: dict[str, Any]) -> None:

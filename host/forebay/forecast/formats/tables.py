@@ -11,7 +11,7 @@ from forebay.forecast.numbers import is_number
 from forebay.forecast.series import warn
 from forebay.forecast.sheet import Sheet
 from forebay.forecast.stamps import is_stamp
-from forebay.forecast.table import Table
+from forebay.forecast.table import Table, table_at
 from forebay.forecast.zones import find_zone
 from forebay_wire.record import LOG_VERSION
 
@@ -30,9 +30,11 @@ def by_header(table: Table) -> tuple[Table, Convention]:
     keys = set(table.keys)
     if "logversion" in keys:
         _check_log(table)
-    if {"durations", "harvestj"} <= keys:
+    if "durations" in keys and keys & {"harvestj", "coverage"}:
         name = "node-log" if "logversion" in keys else "forebay"
-        return table, Convention(name, columns=("harvest_j",))
+        return table, Convention(name, columns=("harvest_j",), bridged="coverage" in keys)
+    if {"state", "lastchanged"} <= keys:
+        return table, Convention("home-assistant", holds=True)
     if "periodend" in keys and keys & {name.replace("_", "") for name in _SOLCAST.columns}:
         return table, _SOLCAST
     if keys & {"shortwaveradiation", "globaltiltedirradiance"}:  # saved without its first lines
@@ -45,6 +47,13 @@ def by_header(table: Table) -> tuple[Table, Convention]:
         ]
         return table, Convention("midc", columns=tuple(horizontal[:1]), stamp="end")
     return table, Convention()
+
+
+def toa5(sheet: Sheet) -> tuple[Table, Convention] | None:
+    """Campbell Scientific's loggers stamp a row when its interval is over."""
+    if sheet.head[0][:1] != ["TOA5"] or len(sheet.head) < 2 or not sheet.head[1]:
+        return None
+    return table_at(sheet, 1), Convention("toa5", stamp="end")
 
 
 def holds_series(sheet: Sheet) -> bool:
