@@ -12,7 +12,7 @@ from forebay.emulator.score import score_trace
 from forebay.emulator.simulation import simulate
 from forebay.units import HOUR_S
 
-# A long forecast is searched with longer steps first, so that a trial has about this many.
+# A long forecast is searched with longer steps, so that a trial has about this many.
 _COARSE_STEPS = 9000
 # The share of the optimum that a policy gives up for a larger reserve than the forecast needs.
 _MARGIN_COST = 5e-4
@@ -43,13 +43,14 @@ class Tuner:
         sizes = [len(ladder) for ladder in kind.LADDERS.values()]
         rungs, coarse = tuple(size // 2 for size in sizes), self._merit(kind, self._coarse_s)
         for stride in (4, 2, 1):
-            while (better := _sweep(coarse, rungs, sizes, stride)) != rungs:
-                rungs = better
-        fine = coarse
+            rungs = _climb(coarse, rungs, sizes, stride)
+        chosen = _with_margin(coarse, rungs, sizes[-1])
+        # The best settings hardly depend on the step. The reserve's need and its cost can.
         if self._coarse_s != self.step_s:
             fine = self._merit(kind, self.step_s)
-            rungs = _sweep(fine, rungs, sizes, 1)
-        return _settings(kind, _with_margin(fine, rungs, sizes[-1]))
+            if fine(chosen) < (coarse(chosen)[0], fine(rungs)[1] - _MARGIN_COST):
+                chosen = _with_margin(fine, _sweep(fine, rungs, sizes, 1), sizes[-1])
+        return _settings(kind, chosen)
 
     def _merit(self, kind: type[Baseline], step_s: int) -> _Merit:
         rig = self._rig
@@ -71,14 +72,25 @@ def _settings(kind: type[Baseline], rungs: _Rungs) -> dict[str, float]:
     }
 
 
+def _climb(merit: _Merit, rungs: _Rungs, sizes: Sequence[int], stride: int) -> _Rungs:
+    while (better := _sweep(merit, rungs, sizes, stride)) != rungs:
+        rungs = better
+    return rungs
+
+
 def _sweep(merit: _Merit, rungs: _Rungs, sizes: Sequence[int], stride: int) -> _Rungs:
-    """Move each setting in turn up or down its ladder, for as long as that helps."""
-    for axis, size in enumerate(sizes):
-        for move in (stride, -stride):
-            start = rungs
+    """Move each setting in turn up or down its ladder, for as long as that helps.
+
+    The first two make up for each other, as a gain and a level do, so they also move together.
+    """
+    directions = list(np.eye(len(sizes), dtype=int))
+    if len(sizes) > 1:
+        directions += [directions[0] + directions[1], directions[0] - directions[1]]
+    for direction in directions:
+        start = rungs
+        for move in (stride * direction, -stride * direction):
             while True:
-                rung = min(max(rungs[axis] + move, 0), size - 1)
-                trial = (*rungs[:axis], rung, *rungs[axis + 1 :])
+                trial = tuple(np.clip(rungs + move, 0, np.subtract(sizes, 1)).tolist())
                 if merit(trial) <= merit(rungs):
                     break
                 rungs = trial

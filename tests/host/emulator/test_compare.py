@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from forebay.scheduling import make_schedule
 from pytest import approx
 
-from forebay.emulator import baselines, compare_policies, comparison, faults
+from forebay.emulator import baselines, compare_policies, comparison, faults, tuning
 from forebay.emulator.result import judge
 from forebay.emulator.rig import build_rig
 from forebay.emulator.simulation import simulate
 from forebay.emulator.tuning import Tuner
 from forebay.forecast.harvest import Harvest
 from forebay.node.spec import Battery, NodeSpec, Radio, Supercap
+from forebay.scheduling import make_schedule
 from support import REFERENCE_NODE
 from support.benches import scaled, sunny_days
 from support.frames import START_S
@@ -76,6 +76,17 @@ def test_tuning_is_as_good_as_trying_every_setting():
     ]
     assert tuned.blackout_s == 0
     assert tuned.fraction_of_optimum >= max(r.fraction_of_optimum for r in tried) - 0.005
+
+
+def test_settings_found_with_long_steps_are_as_good_at_the_nodes_own(monkeypatch):
+    days = sunny_days(6)
+    rig = build_rig(NODE, days, [QUIET])
+    exact = [run(kind, days, days, **Tuner(rig).tune(kind)) for kind in baselines.BASELINES[:3]]
+    monkeypatch.setattr(tuning, "_COARSE_STEPS", 100)
+    for kind, best in zip(baselines.BASELINES, exact, strict=False):
+        result = run(kind, days, days, **Tuner(rig).tune(kind))
+        assert result.blackout_s == 0
+        assert result.fraction_of_optimum >= best.fraction_of_optimum - 0.002
 
 
 def test_tuning_gives_up_throughput_before_it_goes_dark():
