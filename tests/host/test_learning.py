@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 from functools import cache
-from importlib.util import find_spec
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,7 +9,6 @@ import pytest
 from forebay import InputError
 from forebay.emulator import run_bench
 from forebay.emulator.faults import Adc, AgedBattery, ExtraLoad, LostClock, Reset
-from forebay.forecast import ReadOptions, read_harvest
 from forebay.learning import learn
 from forebay.link.node_log import NodeLog
 from forebay.node.spec import Battery, Supercap
@@ -19,8 +16,8 @@ from forebay.scheduling import make_schedule
 from support import REFERENCE_NODE
 from support.benches import scaled
 from support.runtime import with_board
+from support.weather import greensboro
 
-TMY = Path(find_spec("pvlib").origin).with_name("data") / "723170TYA.CSV"
 FACTOR, BASE_W = 0.7, 0.002
 NODE = replace(REFERENCE_NODE, base_w=0.0015)
 METERED = with_board(NODE, monitor="ina226", i2c_sda_pin=4, i2c_scl_pin=5)
@@ -29,7 +26,7 @@ BOTH = pytest.mark.parametrize("node", [NODE, METERED], ids=["balance", "monitor
 
 @cache
 def planted(node, seed=0, days=28, faults=(), factor=FACTOR):
-    weather = read_harvest(TMY, node, ReadOptions(start=f"2027-0{3 + 2 * seed}-01", days=days))
+    weather = greensboro(node, f"2027-0{3 + 2 * seed}-01", days)
     frame = make_schedule(node, weather, typical=bool(seed % 2)).frame
     faults = [ExtraLoad(power_w=BASE_W - node.base_w), Adc(seed=seed), *faults]
     log = run_bench(frame, node, scaled(weather, factor), faults=faults, with_log=True).log
@@ -119,4 +116,6 @@ def test_logs_and_weather_that_cannot_tell(node):
 @pytest.mark.parametrize("shift_h", [1, 5, 12, 24])
 def test_weather_in_the_wrong_zone_gives_no_wrong_answer(node, shift_h):
     log, weather = planted(node, 0)
-    told(learn(log, replace(weather, energy_j=np.roll(weather.energy_j, shift_h)), node))
+    lesson = learn(log, replace(weather, energy_j=np.roll(weather.energy_j, shift_h)), node)
+    told(lesson)
+    assert lesson.battery is None or lesson.battery == pytest.approx((1, 0.75), abs=0.25)

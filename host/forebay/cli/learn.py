@@ -10,9 +10,9 @@ from dataclasses import asdict
 from forebay.cli.forecast_options import add_forecast_options, read_options
 from forebay.cli.output import report, table
 from forebay.errors import ForebayWarning
-from forebay.forecast import read_harvest
+from forebay.forecast import harvest_of, parse_file
 from forebay.learning import CONFIDENCE, Estimate, Lesson, learn, log_span
-from forebay.link.node_log import read_log_csv
+from forebay.link.log_csv import read_log_csv
 from forebay.node import load_node
 from forebay.units import span
 
@@ -31,7 +31,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     node, log = load_node(args.node), read_log_csv(args.log)
-    weather = read_harvest(args.weather, node, read_options(args), cover=log_span(log))
+    options, days = read_options(args), log_span(log)
+    parsed = parse_file(args.weather, options)
+    # `cover` would move another year's weather onto these days, where it proves nothing.
+    stays = parsed.dates == "real" and not (parsed.typical or options.typical)
+    weather = harvest_of(parsed, node, options, cover=None if stays else days)
     if weather.typical:
         warnings.warn(
             f"{args.weather} is a typical year, so the factor also takes in how these days "

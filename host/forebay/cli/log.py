@@ -6,7 +6,8 @@ import sys
 from forebay.cli.output import progress, report, table
 from forebay.cli.port_options import add_port_options, open_client
 from forebay.files import check_outputs
-from forebay.link.node_log import LogRow, log_csv_text, read_log, write_log_csv
+from forebay.link.log_csv import log_csv_text, write_log_csv
+from forebay.link.node_log import LogRow, read_log
 from forebay.link.node_status import read_status
 from forebay.units import iso, si, span
 

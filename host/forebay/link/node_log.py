@@ -1,27 +1,21 @@
-"""A node's log: downloading it, dating its rows, and its CSV. docs/log.md describes all three."""
+"""A node's log: downloading it, and dating its rows. docs/log.md describes both."""
 
-import csv
-import io
 import math
 import struct
 import warnings
 import zlib
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import astuple, dataclass, fields, replace
-from datetime import UTC, datetime
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
-from forebay.errors import ForebayError, ForebayWarning, InputError
-from forebay.files import StrPath, read_bounded, write_whole
+from forebay.errors import ForebayError, ForebayWarning
 from forebay.link.client import Client
 from forebay.link.node_status import REASONS
-from forebay.text import decode_text
-from forebay.units import DAY_S, iso
+from forebay.units import DAY_S
 from forebay_wire import commands, record
 from forebay_wire.units import EPOCH_UNIX_S, FULL
 
-_CSV_LIMIT_BYTES = 100_000_000
 _MOST_SEGMENTS = 100_000
 # A row's length comes from the tick counter and its start from the RTC, so they differ a little.
 _SLACK_S = 2
@@ -55,9 +49,6 @@ class NodeLog:
     rows: tuple[LogRow, ...]
     damaged: int = 0
     undated: int = 0  # made while the clock was lost or wrong
-
-
-_COLUMNS = ("time_utc", *(field.name for field in fields(LogRow)[1:]), "log_version")
 
 
 @dataclass(frozen=True)
@@ -228,77 +219,3 @@ def _never_negative(rows: list[LogRow]) -> tuple[LogRow, ...]:
             for place, energy_j in zip(run, np.diff(isotonic_regression(total_j).x), strict=True):
                 rows[place] = replace(rows[place], harvest_j=max(round(float(energy_j), 6), 0.0))
     return tuple(rows)
-
-
-def log_csv_text(log: NodeLog) -> str:
-    """A log as the table that `forebay learn`, `plan` and `bench --actual` read."""
-    lines = [(iso(row.time_s), *astuple(row)[1:], record.LOG_VERSION) for row in log.rows]
-    return "".join(",".join(map(_cell, line)) + "\n" for line in [_COLUMNS, *lines])
-
-
-def _cell(value: float | str | None) -> str:
-    return "" if value is None else value if isinstance(value, str) else f"{value:.10g}"
-
-
-def write_log_csv(path: StrPath, log: NodeLog) -> None:
-    """Save `log_csv_text`, whole or not at all."""
-    write_whole(path, log_csv_text(log).encode())
-
-
-def read_log_csv(path: StrPath) -> NodeLog:
-    """Read what `write_log_csv` wrote, also after a spreadsheet has saved it."""
-    text = decode_text(read_bounded(path, _CSV_LIMIT_BYTES, "log")).lstrip()
-    delimiter = max(",;\t", key=text.partition("\n")[0].count)
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter)
-    rows = {}
-    try:
-        header = [name.strip().lower() for name in next(reader, [])]
-        if missing := [name for name in _COLUMNS if name not in header]:
-            raise InputError(
-                f"{path} is not a node's log: it has no column {missing[0]}; "
-                "download one with 'forebay log'"
-            )
-        for line in reader:
-            if any(cells := [cell.strip() for cell in line]) and line[0].lower() != header[0]:
-                row = _parse(path, dict(zip(header, cells + [""] * len(header), strict=False)))
-                rows[row.time_s] = row  # downloads that were joined repeat rows
-    except InputError:
-        raise
-    except (ValueError, OverflowError, csv.Error) as error:
-        raise InputError(
-            f"line {reader.line_num} of {path} cannot be read ({error}); download the log again"
-        ) from error
-    return NodeLog(tuple(rows[time_s] for time_s in sorted(rows)))
-
-
-def _parse(path: StrPath, cells: dict[str, str]) -> LogRow:
-    def number(name: str) -> float:
-        value = float(cells[name].replace(",", "."))
-        if not 0 <= value < 1e12:
-            raise ValueError(f"{name} is {cells[name]}")
-        return value
-
-    def measured(name: str) -> float | None:
-        return number(name) if cells[name] else None
-
-    if number("log_version") > record.LOG_VERSION:
-        raise InputError(f"{path} has log version {cells['log_version']}; upgrade forebay")
-    moment = datetime.fromisoformat(cells["time_utc"])
-    if number("duration_s") < 1:
-        raise ValueError("duration_s is under 1")
-    return LogRow(
-        time_s=round(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()),
-        duration_s=round(number("duration_s")),
-        harvest_j=measured("harvest_j"),
-        harvest_from=cells["harvest_from"].lower(),
-        spent_j=number("spent_j"),
-        sc_start_j=measured("sc_start_j"),
-        sc_end_j=measured("sc_end_j"),
-        battery_start_j=measured("battery_start_j"),
-        battery_end_j=measured("battery_end_j"),
-        full=bool(number("full")),
-        empty=bool(number("empty")),
-        restart=bool(number("restart")),
-        backdated=bool(number("backdated")),
-        reason=cells["reason"].lower(),
-    )

@@ -9,7 +9,8 @@ import pytest
 
 from forebay import ForebayError, InputError
 from forebay.emulator import run_bench
-from forebay.link.node_log import decode_log, log_csv_text, read_log_csv
+from forebay.link.log_csv import log_csv_text, read_log_csv
+from forebay.link.node_log import decode_log
 from forebay.node import load_node
 from forebay.scheduling import make_schedule
 from forebay.units import iso
@@ -78,6 +79,9 @@ def test_a_downloaded_log_is_a_forecast_an_actual_and_a_lesson(tmp_path, capsys,
     changes = ran(capsys, *learn, "--json")["changes"]
     assert changes == {"harvester": {"site_factor": pytest.approx(0.8, rel=0.03)}}
     assert "[harvester]\nsite_factor = 0." in ran(capsys, *learn)
+    weather = tmp_path / "sun.csv"
+    weather.write_text(weather.read_text().replace("2027-", "2025-"))
+    assert "give the weather of the same days" in run_cli(capsys, *learn).err
 
 
 def test_version_1_stays_readable():
@@ -103,6 +107,7 @@ def test_a_later_version_is_refused(tmp_path):
         lambda text: text.replace(",", "\t").encode("utf-16"),
         lambda text: text.replace(",", ";").replace(".", ",").encode(),
         lambda text: (text + "\n" + text).encode(),
+        lambda text: ("sep=;\nNode 7, north field\n" + text.replace(",", ";")).encode(),
         lambda text: text.upper().replace("+00:00", "").encode(),
     ],
 )
@@ -117,6 +122,8 @@ def test_a_log_reads_the_same_as_people_save_it(tmp_path, save):
         ("spent_j", "used", "no column spent_j"),
         (",3600,", ",nan,", "line 2"),
         (",3600,", ",0,", "line 2"),
+        (",3600,", ',"3,600",', "line 2.*duration_s is '3,600'"),
+        (",3600,", ",3.600,", "line 2.*duration_s is '3.600'"),
         ("2027-01-01T00", "1/1/27 00", "line 2"),
     ],
 )
