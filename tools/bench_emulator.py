@@ -2,27 +2,21 @@
 
 import time
 from collections.abc import Callable
-from pathlib import Path
+from dataclasses import replace
+from functools import partial
 
-import pvlib
-from forebay.scheduling import make_schedule
+import numpy as np
+from reference import GREENSBORO, NODE, markdown
 
-from forebay.cli.output import progress
 from forebay.emulator import BenchResult, compare_policies, run_bench, run_in_process
 from forebay.emulator.board import VirtualBoard
 from forebay.forecast import ReadOptions, read_harvest
 from forebay.link import connect
 from forebay.link.flash import flash
-from forebay.node.spec import Battery, Harvester, NodeSpec, Radio, Supercap
+from forebay.scheduling import make_schedule
 
-NODE = NodeSpec(
-    harvester=Harvester(rated_w=0.08, converter_efficiency=0.8),
-    supercap=Supercap(capacitance_f=6, leak_per_day=0.25),
-    battery=Battery(capacity_j=130 * 3.6 * 3.7, efficiency=0.75, leak_per_day=0.0017),
-    base_w=0.0005,
-    radio=Radio(bandwidth_hz=125000, snr_per_w=300, max_w=0.06),
-)
 _GREETINGS = 5000
+_HEADER = ("An hourly year", "Time", "Steps", "Resets", "Round trips a step", "Imbalance")
 
 
 def empty_round_trip_s() -> float:
@@ -36,27 +30,30 @@ def empty_round_trip_s() -> float:
 
 
 def main() -> None:
-    weather = Path(pvlib.__file__).parent / "data" / "723170TYA.CSV"
-    year = read_harvest(weather, NODE, ReadOptions(start="2027-01-01"))
+    year = read_harvest(GREENSBORO, NODE, ReadOptions(start="2027-01-01"))
+    week_late = replace(year, energy_j=np.roll(year.energy_j, 7 * 24))
     frame = make_schedule(NODE, year).frame
     link_s = empty_round_trip_s()
-    print("| An hourly year | Time | Steps | Each step | In empty round trips | Imbalance |")
-    print("|---|--:|--:|--:|--:|--:|")
-    runs: tuple[Callable[..., BenchResult], ...] = (run_bench, run_in_process)
-    for run in runs:
+    runs: dict[str, Callable[[], BenchResult]] = {
+        "": partial(run_bench, frame, NODE, year),
+        ", open loop in other weather": partial(run_bench, frame, NODE, week_late, open_loop=True),
+        ", with no board": partial(run_in_process, frame, NODE, year),
+    }
+    rows: list[tuple[object, ...]] = []
+    for remark, run in runs.items():
         started = time.perf_counter()
-        with progress("bench") as report:
-            result = run(frame, NODE, year, progress=report)
-        took_s, steps = time.perf_counter() - started, len(result.trace.mode)
-        print(
-            f"| {result.interpreter} | {took_s:.1f} s | {steps:,} | {took_s / steps * 1e6:.0f} µs "
-            f"| {took_s / steps / link_s:.2f} | {result.ledger.imbalance:.0e} |"
-        )
+        result = run()
+        took_s, steps = time.perf_counter() - started, int((~result.trace.dark).sum())
+        counts = f"{steps:,}", result.resets, f"{took_s / steps / link_s:.2f}"
+        imbalance = f"{result.ledger.imbalance:.0e}"
+        rows.append((result.interpreter + remark, f"{took_s:.1f} s", *counts, imbalance))
     started = time.perf_counter()
     entries = compare_policies(frame, NODE, year, year)
     took_s = time.perf_counter() - started
     worst = max(entry.result.ledger.imbalance for entry in entries)
-    print(f"| {len(entries)} policies, tuned and compared | {took_s:.1f} s | | | | {worst:.0e} |")
+    name = f"{len(entries)} policies, tuned and compared"
+    rows.append((name, f"{took_s:.1f} s", "", "", "", f"{worst:.0e}"))
+    print(markdown(_HEADER, rows))
 
 
 if __name__ == "__main__":

@@ -8,6 +8,8 @@ import time
 from importlib import import_module
 from pathlib import Path
 
+from reference import markdown
+
 from forebay.frame import schedule_id
 from forebay.link import LinkError
 from forebay.link.node_status import read_status
@@ -21,21 +23,19 @@ sample_frame = import_module("support.frames").sample_frame
 
 YEARS = [sample_frame(8760, seed=seed) for seed in range(3)]
 FILE_SYSTEMS = {"littlefs": "littlefs", "fat512": "FAT, 512 B", "fat4096": "FAT, 4 kB"}
+CUTS = {
+    "between writes": ["before"],
+    "write stops part-way": ["torn", "torn"],
+    "rest of the block erased or garbled": ["erased", "garbled"],
+}
 NOISY_UPLOADS = 20
 ROUND_TRIPS = 5000
 
 
-def table(*header: str) -> None:
-    print()
-    row(*header)
-    row(*["---"] * len(header))
+Row = tuple[object, ...]
 
 
-def row(*cells: object) -> None:
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
-
-
-def uploads(rate: float, count: int) -> None:
+def uploads(rate: float, count: int) -> Row:
     done = wire_bytes = retries = 0
     started = time.perf_counter()
     for seed in range(count):
@@ -51,7 +51,7 @@ def uploads(rate: float, count: int) -> None:
                 continue
         wire_bytes += client.wire_bytes
         retries += client.retries
-    row(
+    return (
         f"forebay, 1 byte in {1 / rate:.0f} damaged" if rate else "forebay, clean line",
         f"{done} of {count}",
         f"{wire_bytes / max(done, 1) / len(YEARS[0]):.3f}",
@@ -60,7 +60,7 @@ def uploads(rate: float, count: int) -> None:
     )
 
 
-def mpremote_copy() -> None:
+def mpremote_copy() -> Row:
     started = time.perf_counter()
     with boards.flashed_board(chip="esp32") as board, boards.raw_repl(board.port) as repl:
         line = repl.serial = noisy.Line(repl.serial, bytes, bytes)
@@ -68,7 +68,7 @@ def mpremote_copy() -> None:
         ratio = sum(map(len, line.sent)) / len(YEARS[0])
         elapsed_s = time.perf_counter() - started
         done = repl.fs_readfile("year.fbs") == YEARS[0]
-    row("`mpremote cp`, clean line", f"{done:d} of 1", f"{ratio:.3f}", "", f"{elapsed_s:.1f} s")
+    return ("`mpremote cp`, clean line", f"{done:d} of 1", f"{ratio:.3f}", "", f"{elapsed_s:.1f} s")
 
 
 def round_trip_ms() -> float:
@@ -79,7 +79,7 @@ def round_trip_ms() -> float:
         return (time.perf_counter() - started) / ROUND_TRIPS * 1000
 
 
-def power_cuts(kind: str, label: str, tears: list[str]) -> None:
+def power_cuts(kind: str, label: str, tears: list[str]) -> Row:
     """As the first schedule, the second, the third, and the third on a full flash."""
     runs = run_sweep(
         f"""
@@ -91,34 +91,42 @@ def power_cuts(kind: str, label: str, tears: list[str]) -> None:
         YEARS,
     )
     columns = ("cuts", "old", "new", "lost", "wrong", "stuck")
-    row(FILE_SYSTEMS[kind], label, *(sum(run[column] for run in runs) for column in columns))
+    return (FILE_SYSTEMS[kind], label, *(sum(run[column] for run in runs) for column in columns))
+
+
+def bit_flips(kind: str) -> Row:
+    weeks = [sample_frame(168, seed=seed) for seed in range(2)]
+    counts = run_sweep(f"result = bit_flips({kind!r}, *frames)", weeks)
+    return FILE_SYSTEMS[kind], counts["flips"], counts["fell_back"], counts["executed"]
+
+
+def fuzzing() -> Row:
+    counts = run_sweep("result = fuzz(frames, 50000)", [sample_frame(seed=n) for n in range(4)])
+    return tuple(counts[name] for name in ("rounds", "bytes", "replies", "switches", "bad"))
+
+
+def show(header: tuple[str, ...], rows: list[Row]) -> None:
+    print(f"\n{markdown(header, rows)}", flush=True)
 
 
 def main() -> None:
     boards.flashed_board(chip="esp32").close()  # flashes once, outside the timings
     print(f"A year's frame of {len(YEARS[0])} bytes, to a virtual ESP32 with no baud limit.")
-    table("Upload", "Completed", "Wire bytes a byte", "Retries", "Time, with the boot")
-    uploads(0, 1)
-    mpremote_copy()
-    uploads(0.001, NOISY_UPLOADS)
+    show(
+        ("Upload", "Completed", "Wire bytes a byte", "Retries", "Time, with the boot"),
+        [uploads(0, 1), mpremote_copy(), uploads(0.001, NOISY_UPLOADS)],
+    )
     print(f"\nA small request and its reply take {round_trip_ms():.2f} ms.")
-
     outcomes = ("Boots old", "Boots new", "Lost", "Runs a wrong one", "Next upload fails")
-    table("File system", "Power cut", "Cuts", *outcomes)
-    for kind in FILE_SYSTEMS:
-        power_cuts(kind, "between writes", ["before"])
-        power_cuts(kind, "write stops part-way", ["torn", "torn"])
-        power_cuts(kind, "rest of the block erased or garbled", ["erased", "garbled"])
-
-    table("File system", "Bits flipped, of a week's schedule", "Fell back", "Executed")
-    weeks = [sample_frame(168, seed=seed) for seed in range(2)]
-    for kind in ("littlefs", "fat512"):
-        counts = run_sweep(f"result = bit_flips({kind!r}, *frames)", weeks)
-        row(FILE_SYSTEMS[kind], counts["flips"], counts["fell_back"], counts["executed"])
-
-    table("Fuzzing rounds", "Bytes", "Replies", "Switch-overs", "Faults")
-    counts = run_sweep("result = fuzz(frames, 50000)", [sample_frame(seed=n) for n in range(4)])
-    row(*(counts[name] for name in ("rounds", "bytes", "replies", "switches", "bad")))
+    show(
+        ("File system", "Power cut", "Cuts", *outcomes),
+        [power_cuts(kind, *cut) for kind in FILE_SYSTEMS for cut in CUTS.items()],
+    )
+    show(
+        ("File system", "Bits flipped, of a week's schedule", "Fell back", "Executed"),
+        [bit_flips("littlefs"), bit_flips("fat512")],
+    )
+    show(("Fuzzing rounds", "Bytes", "Replies", "Switch-overs", "Faults"), [fuzzing()])
 
 
 if __name__ == "__main__":

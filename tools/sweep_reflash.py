@@ -16,6 +16,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+from reference import NODE, markdown
 
 from forebay.emulator.board import VirtualBoard
 from forebay.errors import ForebayError
@@ -27,16 +28,11 @@ from forebay.link.flash_slots import CONFIG_BYTES, Installer
 from forebay.link.node_log import LogRow, read_log
 from forebay.link.node_status import read_status, set_clock
 from forebay.link.ports import close_port, open_port
-from forebay.node.spec import Battery, Board, NodeSpec, Radio, Supercap
+from forebay.node.spec import Board
 from forebay.scheduling import make_schedule
 
 _START_S = 1_798_761_600
 _FLASH_BYTES = 1024 * 1024
-_NODE = NodeSpec(
-    supercap=Supercap(capacitance_f=6),
-    battery=Battery(capacity_j=1700),
-    radio=Radio(bandwidth_hz=125000, snr_per_w=300, max_w=0.06),
-)
 
 
 @dataclass(frozen=True)
@@ -47,7 +43,7 @@ class Edition:
 
     @classmethod
     def make(cls, name: str, mpy_version: int, step_s: int) -> "Edition":
-        node = replace(_NODE, board=Board(step_s=step_s))
+        node = replace(NODE, board=Board(step_s=step_s))
         program = f"import forebay_node\nprint('edition {name}')\nforebay_node.run()\n"
         return cls(runtime_files(mpy_version), config_file(node), program.encode())
 
@@ -92,7 +88,7 @@ class Sweep:
         with self._board(None) as board:
             self._editions["old"].install(board.port)
             with connect(board.port) as client:
-                client.upload(make_schedule(_NODE, harvest).frame)
+                client.upload(make_schedule(NODE, harvest).frame)
                 set_clock(client, _START_S)
             board.skip(4 * 3600)
             board.power_cycle()
@@ -143,8 +139,7 @@ class Sweep:
 
 
 def main() -> int:
-    print("| File system | Write at the cut | Cuts | Old runtime | New runtime | Failures |")
-    print("|---|---|--:|--:|--:|--:|")
+    rows = []
     failures = 0
     for filesystem in ("littlefs", "fat"):
         with tempfile.TemporaryDirectory() as folder:
@@ -159,8 +154,9 @@ def main() -> int:
                 failed = sweep.writes - counts["old"] - counts["new"]
                 failures += failed
                 cells = [filesystem, "torn" if torn else "lost", sweep.writes]
-                cells += [counts["old"], counts["new"], failed]
-                print("|", " | ".join(map(str, cells)), "|", flush=True)
+                rows.append([*cells, counts["old"], counts["new"], failed])
+    header = ("File system", "Write at the cut", "Cuts", "Old runtime", "New runtime", "Failures")
+    print(markdown(header, rows))
     return 1 if failures else 0
 
 

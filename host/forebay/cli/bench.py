@@ -10,6 +10,7 @@ from forebay.cli.forecast_options import add_forecast_options, read_options
 from forebay.cli.port_options import add_port_options
 from forebay.errors import InputError
 from forebay.files import StrPath, check_outputs
+from forebay.link.console import printable
 from forebay.units import iso, span
 
 if TYPE_CHECKING:
@@ -31,7 +32,7 @@ def _number(low: float, high: float, what: str) -> Callable[[str], float]:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("schedule", help="an .fbs file from 'forebay plan'")
+    parser.add_argument("schedule", metavar="X.fbs", help="a schedule from 'forebay plan'")
     parser.add_argument("--node", required=True, metavar="TOML", help="the node it was planned for")
     parser.add_argument("--actual", metavar="FILE", help="the weather or log that really comes")
     parser.add_argument("--scenario", metavar="TOML", help="faults to inject")
@@ -71,9 +72,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from forebay.cli.bench_summary import describe
     from forebay.emulator import load_scenario, run_bench
     from forebay.emulator.rig import span_to_cover
-    from forebay.emulator.summary import describe
     from forebay.forecast import read_harvest
     from forebay.frame import decode, read_frame
     from forebay.node import load_node
@@ -97,6 +98,7 @@ def run(args: argparse.Namespace) -> int:
             port=args.port,
             baud=args.baud,
             wait_s=args.wait,
+            restart=args.restart,
             micropython=args.micropython,
             main=args.main,
             modules=args.module,
@@ -116,8 +118,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _show_text(text: str) -> None:
-    # What a board sends must not steer the user's terminal.
-    sys.stderr.write("".join(char for char in text if char.isprintable() or char in "\n\t"))
+    sys.stderr.write(printable(text, also="\n\t"))
 
 
 def _failures(args: argparse.Namespace, result: "BenchResult") -> list[str]:
@@ -136,7 +137,7 @@ def _write_files(args: argparse.Namespace, result: "BenchResult") -> None:
     if args.trace:
         _write_trace(args.trace, result)
     if result.log is not None:
-        from forebay.link.node_log import write_log_csv
+        from forebay.link.log_csv import write_log_csv
 
         write_log_csv(args.log, result.log)
     if args.plot:

@@ -16,7 +16,9 @@ if TYPE_CHECKING:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("forecast", nargs="?", help="the file to plan and tune on")
+    parser.add_argument(
+        "forecast", nargs="?", metavar="FILE", help="the forecast to plan and tune on"
+    )
     parser.add_argument("--node", required=True, metavar="TOML", help="the node")
     parser.add_argument(
         "--actual", metavar="FILE", help="what really comes (default: the forecast)"
@@ -81,7 +83,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _describe(entries: Sequence["Entry"]) -> str:
-    from forebay.emulator.summary import describe_span, span_or_none
+    from forebay.cli.bench_summary import describe_span, share, span_or_none
 
     rows = [("policy", "share of optimum", "blackout", "longest silence", "spill")]
     for entry in entries:
@@ -89,7 +91,7 @@ def _describe(entries: Sequence["Entry"]) -> str:
         rows.append(
             (
                 entry.policy,
-                f"{result.fraction_of_optimum:.2%}",
+                share(result.fraction_of_optimum),
                 span_or_none(result.blackout_s),
                 span_or_none(result.longest_silence_s),
                 si(result.ledger.spill_j, "J") if result.ledger.spill_j else "none",

@@ -9,11 +9,11 @@ from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 
+from forebay.cli.bench_summary import describe_delivery, describe_ledger, share, span_or_none
 from forebay.cli.output import progress, report, table
 from forebay.cli.plots.bench import plot_bench
 from forebay.cli.plots.demo import plot_side_by_side
 from forebay.emulator import BenchResult, run_bench
-from forebay.emulator.summary import describe_delivery, describe_ledger, span_or_none
 from forebay.errors import ForebayError, InputError
 from forebay.forecast import ReadOptions, read_harvest
 from forebay.forecast.harvest import Harvest
@@ -107,7 +107,7 @@ def _week(node: NodeSpec, start: str) -> Harvest:
 def _side_by_side(*runs: BenchResult) -> str:
     rows = [
         ("", "open loop", "closed loop"),
-        ("share of the optimum", *(f"{run.fraction_of_optimum:.1%}" for run in runs)),
+        ("share of the optimum", *(share(run.fraction_of_optimum) for run in runs)),
         ("blackout", *(span_or_none(run.blackout_s) for run in runs)),
         ("longest silence", *(span_or_none(run.longest_silence_s) for run in runs)),
     ]

@@ -35,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help=f"touch no board, and only write what belongs at {CONFIG_PATH} after a mip install",
     )
-    add_port_options(parser)
+    add_port_options(parser, restart=False)
 
 
 def run(args: argparse.Namespace) -> int:

@@ -27,11 +27,20 @@ def _seconds(text: str) -> float:
     raise argparse.ArgumentTypeError(f"{text!r} is not a number of seconds, 0 to {_MAX_WAIT_S}")
 
 
-def add_port_options(parser: argparse.ArgumentParser, port_help: str | None = None) -> None:
-    """Add --port, --baud and --wait. `port_help` is for a command that detects no board."""
+def _port(text: str) -> str:
+    if not text.strip():  # from an unset shell variable, which must not choose another board
+        raise argparse.ArgumentTypeError("it is empty; 'forebay ports' lists the ports")
+    return text
+
+
+def add_port_options(
+    parser: argparse.ArgumentParser, port_help: str | None = None, *, restart: bool = True
+) -> None:
+    """Add the link's options. `port_help` is for a command that detects no board."""
     group = parser.add_argument_group("serial link")
     group.add_argument(
         "--port",
+        type=_port,
         help=port_help
         or "a device such as /dev/ttyACM0 or COM3, or a pyserial URL (default: the only board)",
     )
@@ -44,9 +53,14 @@ def add_port_options(parser: argparse.ArgumentParser, port_help: str | None = No
         metavar="SECONDS",
         help=f"how long to wait for a node that is booting or asleep (default: {DEFAULT_WAIT_S:g})",
     )
+    if restart:
+        group.add_argument(
+            "--restart",
+            action="store_true",
+            help="soft-reset a board that is at its prompt, as mpremote leaves it",
+        )
 
 
 def open_client(args: argparse.Namespace) -> Client:
-    return connect(
-        args.port, baud=args.baud, wait_s=args.wait, on_wait=partial(print, file=sys.stderr)
-    )
+    note = partial(print, file=sys.stderr)
+    return connect(args.port, baud=args.baud, wait_s=args.wait, on_wait=note, restart=args.restart)

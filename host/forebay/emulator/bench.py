@@ -10,7 +10,7 @@ from pathlib import Path, PurePosixPath
 
 from forebay.emulator.board import VirtualBoard
 from forebay.emulator.faults import Fault
-from forebay.emulator.remote import ProgramError, RemoteNode, describe_end
+from forebay.emulator.remote import RemoteNode, check_program
 from forebay.emulator.result import BenchResult, judge
 from forebay.emulator.rig import build_rig, prepare_frame
 from forebay.emulator.simulation import simulate
@@ -37,6 +37,7 @@ def run_bench(
     port: str | None = None,
     baud: int = DEFAULT_BAUD,
     wait_s: float | None = None,
+    restart: bool = False,
     micropython: StrPath | None = None,
     main: StrPath | None = None,
     modules: Sequence[StrPath] = (),
@@ -49,9 +50,9 @@ def run_bench(
 ) -> BenchResult:
     """Run the device's code on a board, for the time that `actual` shares with the schedule.
 
-    With `port` that is a flashed board, which is left as it was found. Otherwise a virtual one is
-    started on `micropython`, and flashed with the program `main` and the `modules` (files or
-    packages) that it imports. `speed` is the virtual seconds in a real one
+    With `port` that is a flashed board, which is reached as by `connect` and left as it was found.
+    Otherwise a virtual one is started on `micropython`, and flashed with the program `main` and
+    the `modules` (files or packages) that it imports. `speed` is the virtual seconds in a real one
     (None: no waiting), and `on_text` gets what the node prints.
     """
     if port and (main or modules or micropython):
@@ -66,7 +67,7 @@ def run_bench(
         if not port:
             board = stack.enter_context(_flashed_board(node, micropython, main, modules))
             port, interpreter = board.port, board.interpreter
-        opener = partial(connect, port, baud=baud, wait_s=wait_s)
+        opener = partial(connect, port, baud=baud, wait_s=wait_s, restart=restart)
         remote = stack.enter_context(RemoteNode(opener, speed, on_text))
         remote.start(frame)
         if main:
@@ -99,10 +100,9 @@ def _flashed_board(
             if not report.running:
                 raise LinkError("the node's program does not serve the link: it must make a Node")
             yield board
-        except LinkError as error:
-            output = board.output.decode(errors="replace")
-            if main and "\n>>> " in output[-200:]:
-                raise ProgramError(describe_end(output)) from error
+        except LinkError:
+            if main:
+                check_program(board.output.decode(errors="replace"))
             raise
 
 

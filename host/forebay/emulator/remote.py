@@ -11,6 +11,7 @@ from forebay.emulator.sensors import Reading
 from forebay.emulator.simulation import Action
 from forebay.errors import ForebayError, ForebayWarning
 from forebay.link import Client, LinkError, NoAnswerError, RefusedError
+from forebay.link.console import PROMPT, describe_end
 from forebay.link.errors import MissingPortError
 from forebay.link.node_status import read_status, set_clock
 from forebay_wire import bench, commands
@@ -18,13 +19,18 @@ from forebay_wire.units import EPOCH_UNIX_S, WHOLE
 
 PATIENCE_S = 30  # how long a node waits for a silent host
 STEP_TIMEOUT_S = 20
-_GOING_DOWN_S = 0.005  # a greeting sent sooner after a reset is lost, and the next is slow to come
 _KEPT_CHARACTERS = 100_000
 _SLEEP, _SPENT = struct.Struct(bench.SLEEP), struct.Struct(bench.SPENT)
 
 
 class ProgramError(ForebayError):
     """The program on the node crashed or ended."""
+
+
+def check_program(output: str) -> None:
+    """Raise ProgramError if a board's output has just shown its prompt."""
+    if PROMPT in output[-200:]:
+        raise ProgramError(f"the node's program {describe_end(output)}")
 
 
 class RemoteNode:
@@ -70,8 +76,7 @@ class RemoteNode:
         self.output = self.output[-_KEPT_CHARACTERS:] + text
         if self._on_text:
             self._on_text(text)
-        if "\n>>> " in self.output[-len(text) - 4 :]:
-            raise ProgramError(describe_end(self.output))
+        check_program(self.output)
 
     def start(self, frame: bytes) -> None:
         """Put the board on the bench, with `frame` beside its own schedule."""
@@ -113,7 +118,6 @@ class RemoteNode:
         """Reboot the board, and put it back on the bench."""
         with suppress(MissingPortError, RefusedError):  # the reset can overtake its own reply
             self.client.request(commands.BENCH_STOP, bench.STOP_RESET)
-        time.sleep(_GOING_DOWN_S)
         self._greet()
         self._attach(fresh=False)
 
@@ -141,7 +145,7 @@ class RemoteNode:
 
     def _greet(self) -> None:
         try:
-            self.client.hello()
+            self.client.hello(eager=True)
         except MissingPortError:  # native USB goes away with the reset
             self.client.close()
             self._open()
@@ -170,16 +174,3 @@ class RemoteNode:
                 ForebayWarning,
                 stacklevel=2,
             )
-
-
-def describe_end(output: str) -> str:
-    """Why a program is gone, from what the board printed before its prompt."""
-    before_prompt = output.replace("\r", "").rpartition(">>> ")[0]
-    _, found, traceback = before_prompt.rpartition("Traceback (most recent call last):\n")
-    lines = traceback.splitlines()
-    frames = next((i for i, line in enumerate(lines) if not line.startswith(" ")), len(lines))
-    if not found:
-        return "the node's program ended; it must go on for ever, in a loop around node.wait()"
-    shown = [line.strip() for line in lines[: frames + 1][-6:]]
-    text = "\n  ".join("".join(filter(str.isprintable, line)) for line in shown)
-    return f"the node's program crashed:\n  {text}"

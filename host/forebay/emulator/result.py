@@ -18,6 +18,10 @@ if TYPE_CHECKING:
     from forebay.link.node_log import NodeLog
 
 _NOTHING_PER_S = 1e-8  # an optimum below this is the solver's rounding
+_FIGURES = (
+    *("interpreter", "duration_s", "objective", "planned", "optimum", "fraction_of_optimum"),
+    *("blackout_s", "unavoidable_blackout_s", "longest_silence_s", "resets"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,19 +62,8 @@ class BenchResult:
 
     def figures(self) -> dict[str, Any]:
         """The result without its arrays, as `--json` prints it."""
-        names = (
-            *(
-                "interpreter",
-                "duration_s",
-                "objective",
-                "planned",
-                "optimum",
-                "fraction_of_optimum",
-            ),
-            *("blackout_s", "unavoidable_blackout_s", "longest_silence_s", "resets"),
-        )
         return {
-            **{name: getattr(self, name) for name in names},
+            **{name: getattr(self, name) for name in _FIGURES},
             "ledger": {**asdict(self.ledger), "imbalance": self.ledger.imbalance},
         }
 

@@ -10,7 +10,7 @@ from typing import Self
 import serial
 
 from forebay.link.diagnosis import explain_loss, explain_silence, is_echo, refusal
-from forebay.link.errors import LinkError, MissingPortError, NoAnswerError
+from forebay.link.errors import LinkError, MissingPortError, NoAnswerError, NoRuntimeError
 from forebay.link.ports import DEFAULT_BAUD, choose_port, close_port, is_native_usb, open_port
 from forebay.link.stream import Splitter
 from forebay.link.transfer import send_frame
@@ -18,9 +18,11 @@ from forebay_wire import commands, packet
 
 DEFAULT_WAIT_S = 22.0  # a sleeping node listens every 20 s
 _REQUEST_S = 10.0
-_PORT_WAIT_S = 2.0  # for USB to come back after a reset; a mistyped name should fail soon
+PORT_WAIT_S = 2.0  # for USB to come back after a reset; a mistyped name should fail soon
 _GREETING_S = 0.08  # a sleeping node listens for 0.2 s at a time
+_EAGER_GREETINGS_S = (0.01, 0.01, 0.01)
 _SLOW_GREETING_S = 2.0
+_SOFT_RESET = b"\x03\x04"  # clears the prompt's line first
 _CALM_RETRY_S = 1.0  # until the line has lost something, a late reply is likelier than a lost one
 _QUICK_RETRY_S = 0.05
 _LEAST_WAIT_S = 0.5
@@ -58,11 +60,21 @@ class Client:
         close_port(self._port)
 
     def hello(
-        self, wait_s: float = DEFAULT_WAIT_S, on_wait: Callable[[str], object] | None = None
+        self,
+        wait_s: float = DEFAULT_WAIT_S,
+        on_wait: Callable[[str], object] | None = None,
+        *,
+        eager: bool = False,
     ) -> int:
-        """Start a session, waiting for a node that is booting. Returns the protocol's version."""
+        """Start a session, waiting for a node that is booting. Returns the protocol's version.
+
+        `eager` is for a board that has just been told to reset, and so loses the first greeting.
+        """
         started = time.monotonic()
         wire = self._next_request(commands.HELLO, b"")
+        for pause_s in _EAGER_GREETINGS_S if eager else ():
+            if reply := self._greet(wire, pause_s):
+                return self._version(reply)
         pause_s = _GREETING_S
         tries = 0
         while not (reply := self._greet(wire, pause_s)):
@@ -77,6 +89,9 @@ class Client:
             # Native USB loses nothing, and once its buffer is full not even Ctrl-C gets in.
             if pause_s > _GREETING_S or (tries == 1 and is_native_usb(self.name)):
                 pause_s = min(2 * pause_s, _SLOW_GREETING_S)
+        return self._version(reply)
+
+    def _version(self, reply: bytes) -> int:
         version = reply[2] if len(reply) > 2 else 0
         if version != commands.VERSION:
             remedy = "upgrade forebay on this computer, or " if version > commands.VERSION else ""
@@ -85,6 +100,10 @@ class Client:
                 f"version {commands.VERSION}; {remedy}run 'forebay flash' to make them match"
             )
         return version
+
+    def restart(self) -> None:
+        """Soft-reset a board that is at its prompt, which runs main.py and keeps the clock."""
+        self._write(_SOFT_RESET)
 
     def request(self, command: int, payload: bytes = b"", timeout_s: float = _REQUEST_S) -> bytes:
         """Send a request until it is answered, and return the reply's payload."""
@@ -186,21 +205,23 @@ def connect(
     baud: int = DEFAULT_BAUD,
     wait_s: float | None = None,
     on_wait: Callable[[str], object] | None = None,
+    restart: bool = False,
 ) -> Client:
     """Open a device or a pyserial URL, or with None the only board, and greet its runtime.
 
     Waits `wait_s` for a node that is booting or asleep: by default 22 s for an answer, of which
     2 s for the port to appear. If that takes a while, `on_wait` gets a line for the user.
+    Nothing is ever run at a prompt, unless `restart` allows a soft reset there.
     """
     started = time.monotonic()
-    port_wait_s, wait_s = (_PORT_WAIT_S, DEFAULT_WAIT_S) if wait_s is None else (wait_s, wait_s)
+    port_wait_s, wait_s = (PORT_WAIT_S, DEFAULT_WAIT_S) if wait_s is None else (wait_s, wait_s)
     while True:
         try:
             name = choose_port(port)
             client = Client(open_port(name, baud), name)
             port_wait_s = wait_s  # it exists, so if it goes away it should come back
             try:
-                client.hello(wait_s - (time.monotonic() - started), on_wait)
+                _hello(client, wait_s - (time.monotonic() - started), on_wait, restart)
             except BaseException:
                 client.close()
                 raise
@@ -209,3 +230,15 @@ def connect(
             if time.monotonic() - started >= port_wait_s:
                 raise
             time.sleep(0.1)
+
+
+def _hello(
+    client: Client, wait_s: float, on_wait: Callable[[str], object] | None, restart: bool
+) -> None:
+    try:
+        client.hello(wait_s, on_wait)
+    except NoRuntimeError:
+        if not restart:
+            raise
+        client.restart()
+        client.hello(wait_s, on_wait)

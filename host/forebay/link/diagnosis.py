@@ -1,5 +1,6 @@
 """Turns what a port sent in place of an answer into a cause and a remedy."""
 
+from forebay.link.console import last_line, printable
 from forebay.link.errors import NoAnswerError, NoRuntimeError, RefusedError
 from forebay_wire import commands
 
@@ -20,7 +21,8 @@ def explain_silence(
     if is_echo(heard, greeting, tries):
         return NoRuntimeError(
             f"{name} is at the MicroPython prompt, with no forebay runtime running. Install it "
-            f"with 'forebay flash'; if it is installed, reset the board{_last_line(heard)}"
+            "with 'forebay flash'. If it is installed and was stopped, as mpremote stops it, add "
+            f"--restart or reset the board{_last_line(heard)}"
         )
     if heard:
         return NoAnswerError(
@@ -48,7 +50,7 @@ def explain_loss(name: str, heard: bytes, timeout_s: float) -> NoAnswerError:
 
 def refusal(name: str, command: int, payload: bytes) -> RefusedError:
     reason = payload[0] if payload else commands.FAILED
-    detail = _printable(payload[1:])
+    detail = printable(payload[1:].decode(errors="ignore"))
     if reason == commands.UNKNOWN_COMMAND:
         text = f"does not know command {command}; run 'forebay flash' to update its runtime"
     else:
@@ -56,17 +58,6 @@ def refusal(name: str, command: int, payload: bytes) -> RefusedError:
     return RefusedError(f"the node on {name} {text}", reason, detail)
 
 
-def _printable(data: bytes) -> str:
-    # What a board sends must not steer the user's terminal.
-    return "".join(filter(str.isprintable, data.decode(errors="ignore")))
-
-
 def _last_line(heard: bytes) -> str:
-    """The last thing printed, which is often an exception, without the prompt's own banner."""
-    banner = (b"MicroPython v", b'Type "help()"')
-    lines = [
-        line
-        for line in heard.splitlines()
-        if line.isascii() and line.strip(b"#> ") and not line.startswith(banner)
-    ]
-    return f". It last printed: {_printable(lines[-1])[-100:]}" if lines else ""
+    said = last_line(heard)
+    return f". It last printed: {said}" if said else ""

@@ -10,17 +10,17 @@ import serial
 
 from forebay.errors import ForebayError, ForebayWarning
 from forebay.files import StrPath
-from forebay.link.client import DEFAULT_WAIT_S, Client
+from forebay.link.client import DEFAULT_WAIT_S, PORT_WAIT_S, Client
+from forebay.link.console import describe_end
 from forebay.link.errors import LinkError, MissingPortError, NoAnswerError
 from forebay.link.flash_files import config_file, read_program, runtime_files
-from forebay.link.flash_repl import GET_MICROPYTHON, PROMPT, BoardLostError, Identity, Repl
+from forebay.link.flash_repl import GET_MICROPYTHON, BoardLostError, Identity, Repl
 from forebay.link.flash_slots import Installer, Outcome
 from forebay.link.node_status import set_clock
 from forebay.link.ports import DEFAULT_BAUD, choose_port, close_port, open_port
 from forebay.node.spec import NodeSpec
 
 _ATTEMPTS = 3
-_PORT_WAIT_S = 2.0  # a mistyped name should fail soon
 _INTERPRETERS = {"micropython": "MicroPython", "cpython": "CPython"}
 
 
@@ -119,7 +119,7 @@ class _Board:
     ) -> None:
         self._name = port
         self._baud = baud
-        self._port_wait_s = _PORT_WAIT_S if wait_s is None else wait_s
+        self._port_wait_s = PORT_WAIT_S if wait_s is None else wait_s
         self._wait_s = DEFAULT_WAIT_S if wait_s is None else wait_s
         self._on_wait = on_wait
 
@@ -135,7 +135,7 @@ class _Board:
                 time.sleep(0.1)
             else:
                 self._name = name
-                self._port_wait_s = self._wait_s = max(self._wait_s, _PORT_WAIT_S)
+                self._port_wait_s = self._wait_s = max(self._wait_s, PORT_WAIT_S)
                 return port, name
 
     @contextmanager
@@ -148,7 +148,7 @@ class _Board:
             entered = True
             yield repl
         except BaseException as error:
-            if entered and not isinstance(error, (NoAnswerError, BoardLostError)):
+            if entered and not isinstance(error, NoAnswerError):
                 with suppress(LinkError):
                     repl.break_in(0)
                     repl.restart()
@@ -177,17 +177,15 @@ class _Board:
         return False
 
     def _find_failure(self, repl: Repl, node: NodeSpec, clock_lost: bool) -> str | None:
-        printed: list[str] = []
         if node.board.uart_id is not None:  # the link is on another port
-            printed.append(repl.watch())
-            return _describe_end(printed[0]) if PROMPT in printed[0] else None
+            return describe_end(repl.watch())
+        printed: list[str] = []
         client = Client(repl.release(), repl.name)
         client.on_text = printed.append
         try:
             client.hello(max(self._wait_s, DEFAULT_WAIT_S), self._on_wait)
         except NoAnswerError:
-            text = "".join(printed)
-            return _describe_end(text) if PROMPT in text else "does not answer on the link"
+            return describe_end("".join(printed)) or "does not answer on the link"
         if clock_lost:
             set_clock(client, time.time())
         return None
@@ -202,14 +200,3 @@ class _Board:
 
 def _warn(text: str) -> None:
     warnings.warn(text, ForebayWarning, stacklevel=4)
-
-
-def _describe_end(printed: str) -> str:
-    """How a program ended, from what the board printed up to its prompt."""
-    _, crashed, traceback = printed.partition(PROMPT)[0].rpartition("Traceback")
-    if not crashed:
-        return "has ended"
-    lines = [line.strip() for line in traceback.splitlines()[1:]]
-    places = [line for line in lines if line.startswith("File ")]
-    said = ": ".join([*places[-1:], *lines[len(places) :][:1]])
-    return "stopped at " + "".join(filter(str.isprintable, said))

@@ -2,11 +2,12 @@
 
 import ast
 import base64
+import hashlib
 import socket
 import struct
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,10 +15,10 @@ import serial
 from mpremote.transport import TransportError
 from mpremote.transport_serial import SerialTransport
 
+from forebay.link.console import PROMPT, printable
 from forebay.link.errors import LinkError, NoAnswerError
 from forebay.link.ports import READ_TIMEOUT_S
 
-PROMPT = "\r\n>>> "
 GET_MICROPYTHON = (
     "A new board needs MicroPython first, from https://micropython.org/download/: for a Pico, hold "
     "BOOTSEL while you plug it in and copy the .uf2 file to its drive; for an ESP32, write the "
@@ -30,6 +31,7 @@ _PATIENCE_S = 1.5
 _SILENCE_S = 10.0
 _COMMAND_S = 30.0
 _CHUNK_BYTES = 1536
+_DIGEST_BYTES = 6
 _RESULT = "=>"  # marks our lines among what the user's timers and threads print
 
 # A watchdog cannot be stopped or asked about, only set again: to near an RP2040's limit.
@@ -41,12 +43,25 @@ try:
 except Exception:pass
 print('dog',bool(_dog))"""
 
+# The raw REPL checks nothing, and a damaged command or listing could cost the user a file. So code
+# runs only if it matches its digest, and the last result is the digest of the code and the others.
+_CHECKED = f"""\
+_code={{code!r}}
+import hashlib
+if hashlib.sha256(_code).digest()[:{_DIGEST_BYTES}]=={{digest!r}}:
+ _sum=hashlib.sha256(_code)
+ if _dog:_dog.feed()
+ exec(_code)
+ print({_RESULT!r}+repr(_sum.digest()[:{_DIGEST_BYTES}]))"""
+
 _HELPERS = f"""\
-import binascii, hashlib, os, sys
+import binascii, os, sys
 def _feed():
     if _dog: _dog.feed()
 def _say(value):
-    print({_RESULT!r} + repr(value))
+    text = repr(value)
+    _sum.update(text.encode())
+    print({_RESULT!r} + text)
 def _blocks(path):
     with open(path, 'rb') as file:
         while True:
@@ -150,7 +165,7 @@ class Repl:
             self._transport.read_until(1, b"soft reboot\r\n")
         self._listen(_BANNER, _PATIENCE_S)  # boot.py runs now, and may never end
         self.break_in(max(wait_s, _SILENCE_S))
-        self._run(_HELPERS, feed=False)
+        self._run(_HELPERS)
 
     def _listen(self, ending: bytes, span_s: float) -> bytes:
         heard = b""
@@ -179,20 +194,26 @@ class Repl:
             self.port.write((_WATCHDOG % self.watchdog).encode() + b"\x04")
             self.watchdog = b"dog True" in self._transport.read_until(1, b"\x04\x04")
 
-    def _run(self, code: str, feed: bool = True) -> list[Any]:
+    def _run(self, code: str) -> list[Any]:
         """Run code, and return the values that it passed to _say."""
+        digest = hashlib.sha256(source := code.encode())
         with self._talking():
-            out, error = self._transport.exec_raw(f"_feed()\n{code}" if feed else code)
-        if error:
+            checked = _CHECKED.format(code=source, digest=digest.digest()[:_DIGEST_BYTES])
+            out, error = self._transport.exec_raw(checked)
+        if b"<string>" in error or b"MemoryError" in error:  # not from a damaged wrapping
             said = error.decode(errors="replace").strip().splitlines()[-1]
             raise BoardError(f"the board on {self.name} reported {said!r}")
-        lines = (line.partition(_RESULT)[2] for line in out.decode(errors="replace").splitlines())
-        try:
-            return [ast.literal_eval(line) for line in lines if line]
-        except (ValueError, SyntaxError) as garbled:
-            raise BoardLostError(
-                f"the answer from {self.name} was garbled; check the cable and --baud"
-            ) from garbled
+        lines = (line.partition(_RESULT.encode())[2] for line in out.splitlines())
+        results = [line for line in lines if line]
+        digest.update(b"".join(results[:-1]))
+        with suppress(ValueError, SyntaxError):
+            values = [ast.literal_eval(line.decode()) for line in results]
+            if values[-1:] == [digest.digest()[:_DIGEST_BYTES]]:
+                return values[:-1]
+        raise BoardLostError(
+            f"the line to {self.name} damages data, and flashing needs a clean one. Check the "
+            "cable and --baud, and run 'forebay flash' again; it is safe to repeat"
+        )
 
     def identify(self) -> Identity:
         platform, machine, name, version, mpy = self._run(
@@ -200,8 +221,8 @@ class Repl:
             "_say((sys.platform, getattr(_i, '_machine', ''), _i.name, tuple(_i.version)[:3],"
             " getattr(_i, '_mpy', 0)))"
         )[0]
-        machine = "".join(filter(str.isprintable, machine))
-        return Identity(platform, machine, name, ".".join(map(str, version)), mpy & 0xFF)
+        version = ".".join(map(str, version))
+        return Identity(printable(platform), printable(machine), name, version, mpy & 0xFF)
 
     def space(self) -> tuple[int, int, int]:
         """The file system's block size in bytes, all its blocks, and those that are free."""

@@ -7,7 +7,7 @@ from typing import Any
 
 from forebay.errors import ForebayError, InputError
 from forebay.link.client import Client
-from forebay.units import iso, si, span
+from forebay.units import DAY_S, iso, si, span
 from forebay_wire import commands, record
 from forebay_wire.units import EPOCH_UNIX_S, FULL, WHOLE
 
@@ -98,7 +98,8 @@ class Status:
         if self.start_s is None or self.end_s is None:
             return "none"
         text = f"{self.schedule_id}, {iso(self.start_s)} to {iso(self.end_s)}"
-        text += f", repeats every {span(self.period_s)}" if self.period_s else ""
+        if self.period_s:
+            text += f", repeats {'daily' if self.period_s == DAY_S else 'yearly'}"
         return text + ("" if self.epoch is None else f", now in epoch {self.epoch}")
 
     def _clock_text(self) -> str:

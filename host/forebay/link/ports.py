@@ -30,6 +30,7 @@ _BOARDS = {
     0x2886: "Seeed",
 }
 _BRIDGES = {0x10C4: "Silicon Labs", 0x1A86: "WCH", 0x0403: "FTDI", 0x067B: "Prolific"}
+_KINDS = dict.fromkeys(_BOARDS, "board") | dict.fromkeys(_BRIDGES, "bridge")
 
 
 @dataclass(frozen=True)
@@ -46,11 +47,7 @@ def list_ports() -> list[PortInfo]:
     return [
         PortInfo(
             port=found.device,
-            kind="board"
-            if found.vid in _BOARDS
-            else "bridge"
-            if found.vid in _BRIDGES
-            else "other",
+            kind=_KINDS.get(found.vid or 0, "other"),
             usb_id=None if found.vid is None else f"{found.vid:04x}:{found.pid or 0:04x}",
             description=found.product or (_BOARDS | _BRIDGES).get(found.vid or 0, ""),
             serial_number=found.serial_number,
@@ -122,7 +119,7 @@ def _explain(name: str, error: Exception) -> LinkError:
     if code in (errno.EBUSY, errno.EAGAIN) or "PermissionError(" in str(error):
         return LinkError(
             f"{name} is in use by another program. Close mpremote, Thonny or the serial monitor "
-            "that has it open"
+            "that has it open, or let the other forebay command finish"
         )
     if code in (errno.EACCES, errno.EPERM):
         return LinkError(

@@ -3,10 +3,15 @@ import json
 from pathlib import Path
 
 import pytest
+from matplotlib.figure import Figure
 from pytest import approx
 
-from support import run_cli
-from support.benches import write_files
+from forebay.cli.bench_summary import share
+from forebay.cli.plots.bench import draw_bench
+from forebay.emulator import run_in_process
+from forebay.scheduling import make_schedule
+from support import REFERENCE_NODE, run_cli
+from support.benches import scaled, sunny_days, write_files
 
 BENCH = ("bench", "x.fbs", "--node", "node.toml")
 
@@ -46,6 +51,25 @@ def test_failed_checks_exit_with_3_after_the_result(capsys):
 
 
 @pytest.mark.parametrize(
+    ("fraction", "text"), [(0.5, "50.00%"), (0.999999, "99.99%"), (1, "100.00%"), (1.01, "101.00%")]
+)
+def test_only_the_whole_is_shown_as_the_whole(fraction, text):
+    assert share(fraction) == text
+
+
+@pytest.mark.parametrize(("days", "label"), [(7, ""), (20, "hourly means"), (40, "daily means")])
+def test_the_plots_bins_go_by_the_runs_length_and_not_by_its_brown_outs(days, label):
+    forecast = sunny_days(days)
+    frame = make_schedule(REFERENCE_NODE, forecast).frame
+    for factor in (1, 0.3):
+        result = run_in_process(frame, REFERENCE_NODE, scaled(forecast, factor), open_loop=True)
+        panels = list(Figure().subplots(4))
+        draw_bench(panels, result)
+        assert panels[1].get_ylabel() == label
+    assert result.resets > 50
+
+
+@pytest.mark.parametrize(
     ("flags", "message"),
     [
         ("", "--actual FILE"),
@@ -57,6 +81,7 @@ def test_failed_checks_exit_with_3_after_the_result(capsys):
         ("--actual sunny.csv --main absent.py", "absent.py"),
         ("--actual sunny.csv --module node.toml", "a .py or .mpy file"),
         ("--actual sunny.csv --micropython absent", "does not exist"),
+        ("--actual sunny.csv --port=", "it is empty"),
         ("--actual sunny.csv --port loop:// --main main.py", "forebay flash --main"),
     ],
 )

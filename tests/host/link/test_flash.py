@@ -217,10 +217,32 @@ def test_a_program_stays_until_it_is_replaced_or_overwritten(tmp_path, cpython):
         assert printed_after(REFERENCE_NODE, overwrite=True) == b""
 
 
-def test_a_program_that_crashes_is_reported(flashed, tmp_path):
+@pytest.mark.parametrize("uart_id", [None, 1])
+def test_a_program_that_crashes_is_reported(flashed, tmp_path, uart_id):
     (tmp_path / "app.py").write_text("x = 1\nraise ValueError('oh')")
-    with pytest.warns(ForebayWarning, match=r"program stopped at .*line 2.*ValueError: oh"):
-        assert not flash(flashed.port, REFERENCE_NODE, main=tmp_path / "app.py").running
+    with pytest.warns(ForebayWarning, match=r"(?s)program crashed.*line 2.*ValueError: oh$"):
+        assert not flash(
+            flashed.port, with_board(uart_id=uart_id), main=tmp_path / "app.py"
+        ).running
+
+
+@pytest.mark.parametrize("direction", ["read", "write"])
+def test_a_damaged_line_cannot_hide_the_users_main_py(blank, monkeypatch, direction):
+    old, new = b"/main.py", b"/mail.py"
+    put(blank, {"main.py": b"print('mine')"})
+    exec_raw = flash_repl._Transport.exec_raw
+
+    def damaged(transport, code):
+        if direction == "write":
+            return exec_raw(transport, code.encode().replace(old, new))
+        out, error = exec_raw(transport, code)
+        return out.replace(old, new), error
+
+    monkeypatch.setattr(flash_repl._Transport, "exec_raw", damaged)
+    with pytest.raises(LinkError, match="damages data"):
+        flash(blank.port, REFERENCE_NODE)
+    blank.wait_until(lambda: b"soft reboot\r\nmine" in blank.output[-200:])  # it runs again
+    assert get(blank, "main.py") == b"print('mine')"
 
 
 def test_a_program_that_does_not_compile_is_refused_before_the_port_is_opened(tmp_path):
@@ -364,8 +386,9 @@ def test_mip_and_flash_can_each_follow_the_other(node_toml, tmp_path, capsys):
 
 @needs_micropython
 @pytest.mark.parametrize("filesystem", ["littlefs", "fat"])
-def test_a_sample_of_power_cuts_in_a_reflash(filesystem, tmp_path):
+def test_a_sample_of_power_cuts_in_a_reflash(filesystem, tmp_path, monkeypatch):
     """tools/sweep_reflash.py cuts at every write."""
+    monkeypatch.syspath_prepend(ROOT / "tools")
     sweep = runpy.run_path(ROOT / "tools" / "sweep_reflash.py")["Sweep"](filesystem, tmp_path)
     rng = random.Random(1)
     early, late = rng.randrange(1, sweep.last_file), sweep.writes - rng.randrange(10)

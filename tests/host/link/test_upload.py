@@ -92,13 +92,14 @@ def test_the_programs_prints_do_no_harm_even_inside_replies():
         import forebay_node
         print("booting #1")
         node = forebay_node.Node()
-        write = node.server._port.write
+        port = getattr(node, "link", None) or node.server._port
+        write = port.write
         def chatty(wire):
             write(wire[:4])
             print("reading")
             write(wire[4:])
             print("20 °C")
-        node.server._port.write = chatty
+        port.write = chatty
         while True:
             node.sleep_ms(1000)
     """
@@ -151,6 +152,17 @@ def test_a_blank_board_is_said_to_have_no_runtime():
         board.wait_until(lambda: board.output.endswith(b">>> "))
         with pytest.raises(NoRuntimeError, match="no forebay runtime running"):
             connect(board.port)
+
+
+def test_a_runtime_that_mpremote_stopped_is_started_only_on_request(capsys):
+    with flashed_board() as board:
+        status = ("status", "--port", board.port, "--json")
+        assert run_cli(capsys, *status, "--set-clock").status == 0
+        with raw_repl(board.port):
+            pass
+        assert "--restart" in run_cli(capsys, *status).err
+        assert board.output.endswith(b"##")
+        assert json.loads(run_cli(capsys, *status, "--restart").out)["time_s"]
 
 
 def test_upload_and_status_on_the_command_line(tmp_path, capsys):

@@ -6,12 +6,14 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from forebay.cli import figure as look
+from forebay.cli.bench_summary import share
 from forebay.emulator.result import BenchResult
 from forebay.emulator.trace import Floats
 from forebay.files import StrPath
 from forebay.units import DAY_S, HOUR_S, si
 
-_MOST_POINTS = 1100
+_MOST_ROWS = 2500
+_EVEN_BINS = 1008  # ten minutes each, in a week
 _PLANNED: dict[str, Any] = {"color": look.PLANNED, "linewidth": 0.8, "ls": "--", "label": "planned"}
 
 
@@ -19,7 +21,7 @@ def plot_bench(path: StrPath, result: BenchResult) -> None:
     with look.figure(path) as canvas:
         draw_bench(list(canvas.subplots(4, sharex=True, height_ratios=(3, 3, 2, 3))), result)
         canvas.suptitle(
-            f"{result.fraction_of_optimum:.1%} of the optimum, on {result.interpreter}",
+            f"{share(result.fraction_of_optimum)} of the optimum, on {result.interpreter}",
             x=0.01,
             horizontalalignment="left",
         )
@@ -46,7 +48,7 @@ def draw_bench(panels: list[Axes], result: BenchResult) -> None:
     load_w = power_w(trace.sent_j + trace.base_j)
     fill(load, load_w, battery_w, "from the supercapacitor", look.SUPERCAP)
     for axes, name in ((harvest, "Harvest"), (load, "Load")):
-        axes.set_title(name + label)
+        axes.set(title=name, ylabel=label)
         axes.set_ylim(bottom=0)
         axes.yaxis.set_major_formatter(lambda value, _: si(value, "W"))
 
@@ -63,22 +65,19 @@ def draw_bench(panels: list[Axes], result: BenchResult) -> None:
         if node.battery.capacity_j:
             battery.plot(times, np.interp(edges_s, schedule.edges_s, schedule.battery), **_PLANNED)
     _mark_blackouts(panels, result)
-    for axes in (harvest, load, battery):
+    for axes in panels:
         if axes.get_legend_handles_labels()[0]:
             look.legend_above(axes)
     look.date_axis(battery, offset_s)
 
 
 def _bins(edges_s: Floats) -> tuple[Floats, str]:
-    """The trace's own rows if they can be told apart, or else hours or days."""
+    """Edges to average between, and their name. Runs of the same length get the same kind."""
     duration_s = edges_s[-1] - edges_s[0]
-    if len(edges_s) <= _MOST_POINTS:
-        return edges_s, ""
-    step_s, label = (
-        (HOUR_S, ", hourly means") if duration_s <= 32 * DAY_S else (DAY_S, ", daily means")
-    )
-    if duration_s < 4 * DAY_S:
-        return np.linspace(edges_s[0], edges_s[-1], 289), ""
+    if duration_s <= 8 * DAY_S:
+        few = len(edges_s) <= _MOST_ROWS
+        return edges_s if few else np.linspace(edges_s[0], edges_s[-1], _EVEN_BINS + 1), ""
+    step_s, label = (HOUR_S, "hourly means") if duration_s <= 32 * DAY_S else (DAY_S, "daily means")
     return np.append(np.arange(edges_s[0], edges_s[-1], step_s), edges_s[-1]), label
 
 
@@ -93,13 +92,16 @@ def _draw_store(
     axes: Axes, result: BenchResult, level: Floats, bins_s: Floats, colour: str
 ) -> None:
     edges_s, offset_s = result.trace.edges_s, result.utc_offset_s
-    if bins_s[1] - bins_s[0] < DAY_S or len(bins_s) == len(edges_s):
+    if bins_s[1] - bins_s[0] < DAY_S or bins_s is edges_s:
         axes.plot(look.as_dates(edges_s, offset_s), level, color=colour)
     else:
         firsts = np.searchsorted(edges_s, bins_s)
         low, high = np.minimum.reduceat(level, firsts), np.maximum.reduceat(level, firsts)
         times = look.as_dates(bins_s, offset_s)
-        axes.fill_between(times, low, high, step="post", color=colour, label="each day's range")
+        shade: dict[str, Any] = {"color": colour, "alpha": 0.35, "linewidth": 0}
+        axes.fill_between(times, low, high, step="post", label="each day's range", **shade)
+        mean = _mean_rate(edges_s, (level[:-1] + level[1:]) / 2 * np.diff(edges_s), bins_s)
+        axes.step(times, mean, where="post", color=colour, label="mean")
     axes.set_ylim(-0.03, 1.03)
     axes.yaxis.set_major_formatter("{x:.0%}")
 

@@ -1,8 +1,9 @@
 """Policies side by side."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from forebay.cli import figure as look
+from forebay.cli.bench_summary import share
 from forebay.emulator.comparison import CLOSED_LOOP, OPEN_LOOP, Entry
 from forebay.files import StrPath
 from forebay.units import si, span
@@ -12,8 +13,8 @@ _COLOURS = {CLOSED_LOOP: look.BATTERY, OPEN_LOOP: look.SUPERCAP}
 
 def plot_comparison(path: StrPath, entries: Sequence[Entry]) -> None:
     results = [entry.result for entry in entries]
-    measures = (
-        ("Share of the optimum", [r.fraction_of_optimum for r in results], "{:.1%}".format),
+    measures: tuple[tuple[str, list[float], Callable[[float], str]], ...] = (
+        ("Share of the optimum", [r.fraction_of_optimum for r in results], share),
         ("Blackout", [r.blackout_s for r in results], span),
         ("Longest silence", [r.longest_silence_s for r in results], span),
         ("Spill", [r.ledger.spill_j for r in results], lambda value: si(value, "J")),

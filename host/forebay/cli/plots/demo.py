@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from forebay.cli import figure as look
+from forebay.cli.bench_summary import share
 from forebay.cli.plots.bench import draw_bench
 from forebay.emulator import BenchResult
 from forebay.files import StrPath
@@ -15,5 +16,5 @@ def plot_side_by_side(path: StrPath, runs: Mapping[str, BenchResult]) -> None:
         for column, (name, run) in zip(columns, runs.items(), strict=True):
             draw_bench(list(column.subplots(4, sharex=True, height_ratios=(3, 3, 2, 3))), run)
             dark = f"dark for {span(run.blackout_s)}" if run.blackout_s else "never dark"
-            title = f"{name}: {run.fraction_of_optimum:.1%} of the optimum, {dark}"
+            title = f"{name}: {share(run.fraction_of_optimum)} of the optimum, {dark}"
             column.suptitle(title, fontweight="bold")

@@ -1,6 +1,5 @@
 """The virtual board: MicroPython behind a serial port, with a flash, a clock and pins."""
 
-from forebay.emulator.board.stand_ins import install_stand_ins
 from forebay.emulator.board.virtual import VirtualBoard
 
-__all__ = ["VirtualBoard", "install_stand_ins"]
+__all__ = ["VirtualBoard"]

@@ -144,10 +144,11 @@ class Supervisor:
                 self.changed.notify_all()
 
     def _print(self, data: bytes) -> None:
-        self.on_console(data)
+        # In this order, so that whatever a client has read is in `output` too.
         with self.changed:
             self.output = (self.output + data)[-_OUTPUT_BYTES:]
             self.changed.notify_all()
+        self.on_console(data)
 
     def _on_event(self, name: str, *values: Any) -> None:
         if name == "uart":

@@ -17,17 +17,22 @@ def describe_span(result: BenchResult) -> str:
     return f"{span(result.duration_s)} from {iso(result.trace.edges_s[0], result.utc_offset_s)}"
 
 
+def share(fraction: float) -> str:
+    """A percentage to two decimals. What falls short of the whole is not rounded up to it."""
+    return f"{min(fraction, 0.9999) if fraction < 1 - 1e-9 else fraction:.2%}"
+
+
 def span_or_none(duration_s: float) -> str:
     return span(duration_s) if duration_s else "none"
 
 
 def describe_delivery(result: BenchResult) -> str:
-    shares = [f"{result.fraction_of_optimum:.2%} of the optimum"]
+    shares = [f"{share(result.fraction_of_optimum)} of the optimum"]
     rows = []
     if result.planned is not None:
         rows.append(("planned", _worth(result, result.planned), ""))
         if result.planned > 0:
-            shares.insert(0, f"{result.objective / result.planned:.2%} of the plan")
+            shares.insert(0, f"{share(result.objective / result.planned)} of the plan")
     rows += [
         ("delivered", _worth(result, result.objective), ", ".join(shares)),
         ("optimum", _worth(result, result.optimum), "with perfect knowledge, ending as this run"),
@@ -55,8 +60,8 @@ def describe_ledger(result: BenchResult) -> str:
     }
     rows = []
     for name, energy_j in entries.items():
-        share = energy_j / supplied_j if supplied_j else 0.0
-        rows.append((name, si(energy_j if share > 1e-12 else 0, "J"), f"{max(share, 0):.1%}"))
+        part = energy_j / supplied_j if supplied_j else 0.0
+        rows.append((name, si(energy_j if part > 1e-12 else 0, "J"), f"{max(part, 0):.1%}"))
     return table(rows, "<>>")
 
 

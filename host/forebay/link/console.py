@@ -1,0 +1,31 @@
+"""What a board prints, made safe and short enough to show."""
+
+PROMPT = "\r\n>>> "
+
+_TRACEBACK = "Traceback (most recent call last):\n"
+_ROUTINE = ("MicroPython v", "CPython v", 'Type "help()"', "forebay: restarting")
+_ENDED = "ended; it must go on for ever, in a loop around node.wait()"
+_SHOWN_FRAMES = 5
+
+
+def printable(text: str, also: str = "") -> str:
+    """What a board sends must not steer the user's terminal."""
+    return "".join(char for char in text if char.isprintable() or char in also)
+
+
+def last_line(heard: bytes) -> str:
+    """The last thing printed, which is often an exception, without the board's routine lines."""
+    lines = [line.decode() for line in heard.splitlines() if line.isascii() and line.strip(b"#> ")]
+    said = [line for line in lines if not line.startswith(_ROUTINE)]
+    return printable(said[-1])[-100:] if said else ""
+
+
+def describe_end(printed: str) -> str | None:
+    """How a program ended, to follow the word "program". None if `printed` shows no end."""
+    _, crashed, traceback = printed.replace("\r", "").rpartition(_TRACEBACK)
+    if not crashed:
+        return _ENDED if PROMPT in printed else None
+    lines = traceback.splitlines()
+    frames = next((i for i, line in enumerate(lines) if not line.startswith(" ")), len(lines))
+    shown = lines[max(frames - _SHOWN_FRAMES, 0) : frames + 1]
+    return "crashed:" + "".join(f"\n  {printable(line.strip())}" for line in shown)
