@@ -9,14 +9,19 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from forebay.link.flash_files import runtime_files
-
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 interpreters = import_module("support.micropython")
 run_sweep = import_module("support.link_runner").run_sweep
-run_year = import_module("support.runtime").run_year
+runtime = import_module("support.runtime")
 FRAMES = [import_module("support.frames").sample_frame()]
 
+HEAP_KB = 48
+OPTIONS = {
+    "for light or deep sleep": "sleep",
+    "for a current monitor": "ina",
+    "for asyncio": "aio",
+    "on the bench": "bench",
+}
 FILE_SYSTEMS = {"littlefs": "littlefs", "fat512": "FAT, 512 B", "fat4096": "FAT, 4 kB"}
 CUTS = {
     "between writes, or part-way through one": ["before", *["torn"] * 8],
@@ -32,26 +37,29 @@ def row(*cells: object) -> None:
     print(f"| {' | '.join(map(str, cells))} |", flush=True)
 
 
-def heap(label: str, run: Any, heap_kb: int) -> list[str]:
-    """Prints a row, and returns the modules that the node loaded."""
-    with tempfile.TemporaryDirectory() as folder:
-        year = run_year(Path(folder), run, heap_kb * 1024)
+def heap(label: str, run: Any) -> tuple[list[str], list[str]]:
+    """Prints a row. Returns the modules that the year loaded, and those that a visit added."""
+    with tempfile.TemporaryDirectory() as one, tempfile.TemporaryDirectory() as other:
+        year = runtime.run_year(Path(one), run, HEAP_KB * 1024)
+        visit = runtime.run_visits(Path(other), run)
     first, last = (year[key] - year["rig_bytes"] for key in ("first_bytes", "last_bytes"))
-    row(label, f"{heap_kb} kB", year["steps"], year["wraps"], first, last, year["rig_bytes"])
-    return list(year["modules"])
+    counts = year["steps"], year["wraps"], first, last, year["rig_bytes"]
+    row(label, f"{HEAP_KB} kB", *counts, visit["during_bytes"])
+    return year["modules"], visit["modules"]
 
 
-def sizes(loaded: list[str]) -> None:
-    files = {
-        name.removesuffix(".mpy").removesuffix("/__init__").replace("/", "."): len(data)
-        for name, data in runtime_files(6).items()
-    }
-    core = {name: size for name, size in files.items() if name in loaded}
+def sizes(plain: list[str], visit: list[str]) -> None:
+    files = runtime.bytecode_sizes()
+
+    def total(names: list[str]) -> int:
+        return sum(files.get(name, 0) for name in names)
+
     table("Bytecode", "Bytes")
-    row("Core: what a node with the GPIO driver loads", sum(core.values()))
-    for name in sorted(files.keys() - core.keys()):
-        row(f"Only when used: `{name}`", files[name])
-    row("Total", sum(files.values()))
+    row("Resident: all that a node with the GPIO driver loads to boot and run a year", total(plain))
+    row("Added during a host's visit, and dropped after it", total(visit))
+    for label, name in OPTIONS.items():
+        row(f"Added {label}", files[f"forebay_node.{name}"])
+    row("Total on the flash", sum(files.values()))
 
 
 def log_sweep(call: str) -> Any:
@@ -60,10 +68,10 @@ def log_sweep(call: str) -> Any:
 
 def main() -> None:
     used = ("Bytes in use, first 2 weeks", "Bytes in use, later", "Added for the test rig")
-    table("An hourly year", "Heap", "Steps", "Tick wraps", *used)
-    loaded = heap("32-bit, as a board", interpreters.run_wasm, 48)
-    heap("64-bit", interpreters.run_unix, 72)
-    sizes(loaded)
+    table("An hourly year", "Heap", "Steps", "Tick wraps", *used, "Bytes in use in a host's visit")
+    loaded = heap("32-bit, as a board", interpreters.run_wasm)
+    heap("64-bit", interpreters.run_unix)
+    sizes(*loaded)
 
     faults = ("rows_lost", "wrong_row", "schedule_lost", "log_stuck")
     outcomes = ("Older rows lost", "A wrong row", "Schedule lost", "Log stops")

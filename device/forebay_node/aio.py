@@ -5,6 +5,7 @@ import asyncio
 from micropython import const
 
 from forebay_node.node import Node
+from forebay_wire.units import TICKS
 
 _POLL_MS = const(20)  # a 256-byte buffer holds a whole request, so the link can wait this long
 _BENCH_PATIENCE = const(50)  # polls with no task waiting, before virtual time moves on anyway
@@ -18,7 +19,8 @@ class AsyncNode:
         self._queue = asyncio.Lock()
         self._turned = asyncio.Event()
         self._waiting: list = []  # in how many ms each waiting task wants to look again
-        self.task = asyncio.create_task(self._work())
+        self._error: Exception | None = None
+        self.task = asyncio.create_task(self._run())
 
     async def wait(self, energy_uj: int) -> None:
         """As Node.wait. Tasks are served in turn, so small costs cannot starve a large one."""
@@ -29,15 +31,26 @@ class AsyncNode:
     async def sleep_ms(self, ms: int) -> None:
         """As asyncio.sleep_ms, but in the node's time, which on the bench is virtual."""
         node = self.node
+        ms = int(ms)
         node.poll()
         while ms > 0:
             start_ms = node.uptime_ms
             await self._turn(ms)
-            ms -= (node.uptime_ms - start_ms) & 0x3FFFFFFF
+            ms -= (node.uptime_ms - start_ms) & TICKS
 
     async def _turn(self, ms: int) -> None:
         self._waiting.append(ms)
         await self._turned.wait()
+        if self._error:
+            raise self._error
+
+    async def _run(self) -> None:
+        try:
+            await self._work()
+        except Exception as error:  # asyncio would only print it, and the waits would never end
+            self._error = error
+            self._turned.set()
+            raise
 
     async def _work(self) -> None:
         node = self.node

@@ -11,13 +11,13 @@ from micropython import const
 
 from forebay_node.storage import Storage
 from forebay_node.store import Store
-from forebay_wire import bench, commands
+from forebay_wire import bench, commands, record
+from forebay_wire.units import TICKS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_TICKS = const(0x3FFFFFFF)
 _POLL_MS = const(250)
 # The host draws what was spent over the sleep that follows, so shorter ones are joined.
 _LEAST_SLEEP_MS = const(1000)
@@ -31,9 +31,8 @@ def attach(node: "Any", payload: bytes) -> bytes:
     folder = node.root + "/trial"
     if fresh:
         _empty(folder)
+        _empty(node.root + record.BENCH_LOG_FOLDER)
     _Bench(node, folder, patience_s)
-    if fresh:
-        node.log.clear()
     return bytes(sys.implementation.version[:3]) + sys.implementation.name.encode()
 
 
@@ -47,11 +46,9 @@ def _empty(folder: str) -> None:
 
 
 def _use_store(node: "Any", store: Store) -> None:
-    node.store = store
-    handlers = node.server.handlers
-    handlers[commands.UPLOAD_BEGIN] = store.begin
-    handlers[commands.UPLOAD_DATA] = store.append
-    handlers[commands.UPLOAD_COMMIT] = lambda _: store.commit(node.tick)
+    upload = node.link.server.upload
+    upload.close()
+    node.store = upload.store = store
 
 
 class _Bench(Storage):
@@ -59,32 +56,38 @@ class _Bench(Storage):
         self._node = node
         self._folder = folder
         self._patience_ms = patience_s * 1000
+        self._server = node.link.server
         self._own_store = node.store
+        self._own_parts = node.storage, node.clock, node.sleeper
         self._now_s: int | None = None
         self._ticks_ms = self._into_second_ms = 0
         self._harvest_nw = -1
         self._running = self._owed = self._reset = self._gone = False
         _use_store(node, Store(node.config.get("hardware_id"), folder, node.tick))
-        node.server.handlers[commands.BENCH_STEP] = self._step
-        node.server.handlers[commands.BENCH_STOP] = self._stop
+        node.storage.route(0, 0)
+        self._server.handlers[commands.BENCH_STEP] = self._step
+        self._server.handlers[commands.BENCH_STOP] = self._stop
         self._begin()
 
     def _begin(self) -> None:
         self._spent_uj: dict[int, int] = {}
         self._battery_share = self._charge_share = self._decided = 0
         self._slept_ms = self._harvest_ms = self._harvest_pj = 0
-        self._node.attach(self, self, self)
+        self._node.log.flush()
+        self._node.begin(self, self, self, True)
 
     def leave(self) -> None:
         """Give the node its own hardware and schedule back."""
         node = self._node
         self._gone = True
-        node.server.handlers.pop(commands.BENCH_STEP)
-        node.server.handlers[commands.BENCH_STOP] = lambda _: b""  # it must be safe to repeat
+        self._server.handlers.pop(commands.BENCH_STEP)
+        self._server.handlers[commands.BENCH_STOP] = lambda _: b""  # it must be safe to repeat
         if node.store.schedule:
             node.store.schedule.close()
         _use_store(node, self._own_store)
-        node.detach()
+        node.log.flush()
+        storage, clock, sleeper = self._own_parts
+        node.begin(storage, clock, sleeper, False)
 
     # As the storage.
 
@@ -117,7 +120,7 @@ class _Bench(Storage):
 
     def sleep_ms(self, ms: int) -> None:
         if self._owed:
-            self._ticks_ms = (self._ticks_ms + ms) & _TICKS
+            self._ticks_ms = (self._ticks_ms + ms) & TICKS
             seconds, self._into_second_ms = divmod(self._into_second_ms + ms, 1000)
             if self._now_s is not None:
                 self._now_s += seconds
@@ -140,12 +143,12 @@ class _Bench(Storage):
             reply += struct.pack(bench.SPENT, *self._spent_uj.popitem())
         self._owed = False
         self._decided = 0
-        self._node.server.reply(reply)
+        self._server.reply(reply)
 
     def _await_host(self) -> None:
         silent_ms = 0
         while not (self._owed or self._gone):
-            silent_ms = 0 if self._node.server.poll(_POLL_MS) else silent_ms + _POLL_MS
+            silent_ms = 0 if self._server.poll(_POLL_MS) else silent_ms + _POLL_MS
             if self._reset:
                 self._node.reset()
             if silent_ms >= self._patience_ms:

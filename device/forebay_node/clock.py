@@ -6,7 +6,7 @@ import time
 import machine
 from micropython import const
 
-from forebay_wire.units import EPOCH_UNIX_S
+from forebay_wire.units import EPOCH_UNIX_S, TICKS
 
 # An RTC that was never set counts from 2000 (esp32) or 2021 (rp2).
 _FIRST_YEAR = const(2026)
@@ -43,7 +43,7 @@ class Clock:
         self._set = True
 
     def ticks_ms(self) -> int:
-        return (time.ticks_ms() + self.offset_ms) & 0x3FFFFFFF  # type: ignore
+        return (time.ticks_ms() + self.offset_ms) & TICKS  # type: ignore
 
     def expect_reset(self, within_s: int) -> None:
         """Promise a reset, or another call, within this time. An rp2's clock then survives it."""

@@ -1,16 +1,20 @@
 """The power path of docs/wiring.md: two dividers on ADC pins, and three switches."""
 
+import time
+
 from machine import ADC, Pin
 from micropython import const
 
 from forebay_node.storage import Storage, battery_content, sc_content
-from forebay_wire.units import FULL, WHOLE
+from forebay_wire.units import FULL, TICKS, WHOLE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
 _HYSTERESIS = const(300)  # of FULL
+# An rp2 pulls its pins down until their ADC is made. A divider's capacitor then has to recover.
+_SETTLE_MS = const(300)
 _SC = const(1)
 _BATTERY = const(2)
 _BOTH = const(3)
@@ -25,9 +29,13 @@ class GpioStorage(Storage):
         # Without a mode, a Pin leaves the line as it is until the stores have been measured.
         pins = [None if number is None else Pin(number) for number in config["pins"]]
         self._adcs: Any = [None if pin is None else ADC(pin) for pin in pins[:2]]
+        settle_ms = 0
         for adc in self._adcs:
             if hasattr(adc, "read_uv"):
                 adc.atten(adc.ATTN_11DB)
+            elif adc:
+                settle_ms = _SETTLE_MS
+        time.sleep_ms(settle_ms)
         self.switches: Any = pins[2:]
         self.monitor = None
         if "monitor" in config:
@@ -67,7 +75,7 @@ class GpioStorage(Storage):
         self._set(False, False, True)
 
     def _elapsed_ms(self) -> int:
-        return (self._clock.ticks_ms() - self._ticks_ms) & 0x3FFFFFFF
+        return (self._clock.ticks_ms() - self._ticks_ms) & TICKS
 
     def _slice(self) -> None:
         config = self._config
@@ -96,8 +104,11 @@ class GpioStorage(Storage):
             return -1
         calibrated = hasattr(adc, "read_uv")
         total = 0
-        for _ in range(16):
-            total += adc.read_uv() if calibrated else adc.read_u16()
+        try:
+            for _ in range(16):
+                total += adc.read_uv() if calibrated else adc.read_u16()
+        except OSError:  # an ESP32's second ADC, while Wi-Fi has it
+            return -1
         sixteenths = total // 1000 if calibrated else (total >> 4) * self._config["adc_mv"] >> 12
         return (sixteenths * self._config["dividers"][store] + 8000) // 16000
 
@@ -117,7 +128,7 @@ class GpioStorage(Storage):
         self._set(self._load_on, self._charge_on, self._high != _BOTH)
 
     def _set(self, source: bool, charge: bool, enable: bool) -> None:
-        for index in range(3):
+        for index in range(3):  # zip() would allocate
             pin = self.switches[index]
             if pin is not None:
                 pin.init(Pin.OUT, value=enable if index == 2 else charge if index else source)

@@ -14,11 +14,11 @@ def _slot(seed: int, layout: str, *fields: "int | bytes") -> bytes:
 
 
 class Log:
-    """Sums steps into rows, and writes them. A flash error only sets `failed`."""
+    """Sums steps into rows, and writes them. A write that fails only sets `failed`."""
 
     def __init__(self, root: str, config: dict, bench: bool = False) -> None:
         self.failed = False
-        self._folder = root + ("/bench-log" if bench else "/log")
+        self._folder = root + (record.BENCH_LOG_FOLDER if bench else record.LOG_FOLDER)
         self._config = config
         self._batch = 32 if bench else 1  # the bench makes a year's rows in seconds
         self._rows: list = []
@@ -102,7 +102,7 @@ class Log:
             while data:
                 data = data[self._append(data) :]
                 self.failed = False
-        except OSError:
+        except (OSError, MemoryError):
             self.failed = True
             self._flags |= record.ROW_RESTART
 
@@ -114,7 +114,7 @@ class Log:
             self._start_segment()
             size = self._fill(data)
         if not size:
-            raise OSError("the flash does not keep what is written")
+            raise OSError  # the flash does not keep what is written
         return size
 
     def _fill(self, data: bytes) -> int:
@@ -177,8 +177,3 @@ class Log:
         except OSError:
             pass
         return oldest, newest
-
-    def clear(self) -> None:
-        while oldest := self.span()[0]:
-            os.remove(self.path(oldest))
-        self._newest = 0

@@ -1,93 +1,25 @@
-"""The executor, and what the user's program asks of it."""
-
-import json
-from binascii import crc32
+"""What the user's program asks of the node. docs/device-api.md says which names are promised."""
 
 from micropython import const
 
-from forebay_node.clock import Clock
-from forebay_node.control import Controller
-from forebay_node.log import Log
-from forebay_node.port import Port
-from forebay_node.server import Server
-from forebay_node.storage import Storage, battery_content, sc_content, scale
-from forebay_node.store import Store
-from forebay_wire import commands, record
+from forebay_node.executor import Executor
+from forebay_node.storage import integrate_uj, scale
+from forebay_wire.units import TICKS
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
-
-_TICKS = const(0x3FFFFFFF)  # ticks wrap at 2**30, or at a multiple of it
 _MOST_DEBT_UJ = const(500_000_000)
 
 
-def _load_config(root: str) -> dict:
-    try:
-        with open(root + "/config.json") as file:
-            config = json.load(file)
-        # littlefs returns a flipped bit without an error, and the cut-offs are in here.
-        check = config.pop("check", None)
-        whole = check is None or check == crc32(repr(sorted(config.items())).encode()) >> 2
-        if whole and config["version"] == record.CONFIG_VERSION:
-            return config
-    except Exception:
-        pass
-    return {}
-
-
-def _energy_uj(power_nw: int, ms: int) -> int:
-    power_uw = power_nw // 1000
-    seconds = ms // 1000
-    return power_uw * seconds + (power_nw % 1000 * seconds + ms % 1000 * power_uw + 999) // 1000
-
-
-class Node:
+class Node(Executor):
     """Follows the stored schedule, and tells the program what it may spend. Make only one.
 
     The node works only inside its own methods: wait in `wait` or `sleep_ms`, or call `poll`.
     """
-
-    def __init__(self, root: str = "/forebay", storage: "Storage | None" = None) -> None:
-        self.config = config = _load_config(root)
-        self.root = root
-        self._rtc = Clock()
-        self._watchdog = None
-        self.nap_ms = 60000  # the longest that the watchdog can go unfed
-        if config.get("watchdog_ms"):
-            from machine import WDT
-
-            self._watchdog = WDT(timeout=config["watchdog_ms"])
-            self.nap_ms = config["watchdog_ms"] // 2
-        if storage is None and config.get("pins"):
-            from forebay_node.gpio import GpioStorage
-
-            try:
-                storage = GpioStorage(config, self._rtc)
-            except (ValueError, OSError) as error:  # the node must stay in reach, to be put right
-                print("forebay: this board cannot use the pins in node.toml:", error)
-        self._hardware = storage or Storage()
-        self.store = Store(config.get("hardware_id"), root, self._feed)
-        self.server = Server(Port(config.get("uart")), self.store, self.tick)
-        for code in (commands.STATUS, commands.SET_CLOCK, commands.READ_LOG, commands.BENCH_START):
-            self.server.handlers[code] = self._serve(code)
-        self.credit_uj = self._grant_uj = self._step_ms = 0
-        self.may_reboot = False  # the caller can go on from a deep sleep
-        self._sleeper: Any = _Idler(self)
-        self._begin(self._hardware, self._rtc, self._sleeper, False)
-        if config.get("sleep"):
-            from forebay_node.sleep import Sleeper
-
-            self.sleeper = self._sleeper = Sleeper(self)
-            self.sleeper.resume()
 
     def __enter__(self) -> "Node":
         return self
 
     def __exit__(self, *_: object) -> None:
         self._hardware.park()
-
-    # For the user's program.
 
     def budget_uj(self) -> int:
         """What may be spent now: the rest of this step's energy, and what was saved before."""
@@ -115,23 +47,25 @@ class Node:
     def sleep_ms(self, ms: int) -> None:
         """Pause while the node goes on working. Never a deep sleep."""
         self.may_reboot = False
+        ms = int(ms)
         self.poll()
         while ms > 0:
             start_ms = self.uptime_ms
             self.sleeper.sleep_ms(min(ms, self.poll()))
             self.poll()
-            ms -= (self.uptime_ms - start_ms) & _TICKS
+            ms -= (self.uptime_ms - start_ms) & TICKS
 
     def poll(self) -> int:
         """Do all that is due, without blocking. Returns the milliseconds until more is."""
         if not self.on_bench:  # there the sleeper serves the link
-            self.server.poll(0)
+            self.link.sleep_ms(0)  # serves what has come
         self.advance()
         ms = self.tick()
         return self._left_ms if self.on_bench else min(self._left_ms, ms)
 
     def due_ms(self, energy_uj: int) -> int:
         """`wait` without blocking: 0 if the energy is there, else when to ask again."""
+        energy_uj = int(energy_uj)
         self._carry_uj = 2 * energy_uj
         ms = self.poll()
         spare_uj = self.credit_uj - energy_uj
@@ -155,7 +89,7 @@ class Node:
         """What a transmission costs at the present level, or without a table at full power."""
         levels = self.config.get("levels")
         draw_uw = levels[max(self.control.level, 0)][1] if levels else self.config.get("draw_uw", 0)
-        return _energy_uj(draw_uw, airtime_us)
+        return integrate_uj(draw_uw, int(airtime_us))  # µW × µs, as nW × ms, is pJ
 
     @property
     def report_uj(self) -> int:
@@ -179,130 +113,6 @@ class Node:
 
         self._rtc.expect_reset(0)
         reset()
-
-    # For sleepers, the link and the bench.
-
-    def tick(self) -> int:
-        """Feed the watchdog and guard the real stores, on the bench too. Returns ms until due."""
-        self._feed()
-        return self._hardware.poll()
-
-    def _feed(self) -> None:
-        if self._watchdog:
-            self._watchdog.feed()
-            self._rtc.expect_reset(self.nap_ms // 500)
-
-    def attach(self, storage: "Any", clock: "Any", sleeper: "Any") -> None:
-        """Start afresh on the bench's hardware, with a log of its own."""
-        self.log.flush()
-        self._hardware.route(0, 0)
-        self._begin(storage, clock, sleeper, True)
-
-    def detach(self) -> None:
-        """Start afresh on the board's own hardware."""
-        self.log.flush()
-        self._begin(self._hardware, self._rtc, self._sleeper, False)
-
-    def _begin(self, storage: "Any", clock: "Any", sleeper: "Any", on_bench: bool) -> None:
-        self.log: Log = Log(self.root, self.config, on_bench)
-        self.storage = storage
-        self.clock = clock
-        self.sleeper = sleeper
-        self.on_bench = on_bench
-        self.control = Controller(self.config)
-        self.reason = self.uptime_ms = self._schedule_id = 0
-        self.credit_uj = self._grant_uj = self._step_ms = self._left_ms = 0
-        self._carry_uj = self.config.get("carry_uj", 0)
-        self._ticks_ms = clock.ticks_ms()
-
-    def _unripe_uj(self) -> int:
-        """The part of this step's energy that belongs to the time still to come."""
-        return scale(self._grant_uj, self._left_ms, self._step_ms) if self._left_ms > 0 else 0
-
-    def advance(self, decide: bool = False) -> None:
-        """Note the time that has passed, and begin the next step if it is due."""
-        ticks_ms = self.clock.ticks_ms()
-        ms = (ticks_ms - self._ticks_ms) & _TICKS
-        self._ticks_ms = ticks_ms
-        self.uptime_ms = (self.uptime_ms - _TICKS - 1 + ms) & _TICKS
-        self._left_ms -= ms
-        schedule = self.store.schedule
-        if decide or self._left_ms <= 0 or (schedule.id if schedule else 0) != self._schedule_id:
-            self._step()
-
-    def _step(self) -> None:
-        config = self.config
-        storage = self.storage
-        storage.measure()
-        sc = sc_content(storage.sc_mv, config.get("sc_mv"))
-        battery = battery_content(storage.battery_mv, config.get("battery_curve"))
-        now_s: Any = self.clock.now_s()
-        ms = self._step_ms - self._left_ms
-        harvest_uj = -1 if storage.harvest_nw < 0 else _energy_uj(storage.harvest_nw, ms)
-        self.log.step(now_s, ms, harvest_uj, sc, battery, self.reason)
-
-        self.reason = self.seek(now_s)
-        schedule: Any = self.store.schedule
-        schedule_id = schedule.id if schedule else 0
-        if schedule_id != self._schedule_id:
-            self._schedule_id = schedule_id
-            self.control = Controller(config)  # its doubts were about the old schedule
-        control = self.control
-        step_s = config.get("step_s", 600)
-        if self.reason:
-            step_s -= (now_s or 0) % step_s  # so that log rows still begin on the hour
-            if self.reason == record.REASON_NOT_STARTED:
-                step_s = min(step_s, schedule.start_s - now_s)
-            schedule = None
-        else:
-            step_s = min(step_s, schedule.left_s)
-            if sc < 0 or battery < 0:
-                self.reason = record.REASON_NO_SENSORS
-        control.decide(schedule, step_s, sc, battery)
-        storage.route(control.battery_share, control.charge_share)
-
-        saved_uj = min(self.credit_uj - self._unripe_uj(), self._carry_uj)
-        self._step_ms = self._left_ms = step_s * 1000
-        self._grant_uj = _energy_uj(control.power_nw + config.get("reports_nw", 0), self._step_ms)
-        self.credit_uj = saved_uj + self._grant_uj
-
-    def seek(self, now_s: "int | None") -> int:
-        """Load the present epoch. Returns why that cannot be done, or 0."""
-        store = self.store
-        if not self.config:
-            return record.REASON_NO_CONFIG
-        while schedule := store.schedule:
-            if now_s is None:
-                return record.REASON_LOST_CLOCK
-            try:
-                if schedule.seek(now_s):
-                    return record.REASON_NONE
-            except (ValueError, OSError):
-                store.fall_back()
-                continue
-            early = now_s < schedule.start_s
-            return record.REASON_NOT_STARTED if early else record.REASON_EXPIRED
-        if store.foreign:
-            return record.REASON_OTHER_HARDWARE
-        return record.REASON_DAMAGED if store.damaged else record.REASON_NO_SCHEDULE
-
-    def _serve(self, command: int) -> "Any":
-        def handler(payload: bytes) -> bytes:
-            from forebay_node.service import serve  # takes no RAM until a host calls
-
-            return serve(self, command, payload)
-
-        return handler
-
-
-class _Idler:
-    """Waits on the link, so the host can always be heard."""
-
-    def __init__(self, node: Node) -> None:
-        self._node = node
-
-    def sleep_ms(self, ms: int) -> None:
-        self._node.server.poll(min(ms, self._node.nap_ms))
 
 
 def run(root: str = "/forebay") -> None:

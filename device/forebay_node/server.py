@@ -24,14 +24,10 @@ class Server:
     `tick` is called every 250 ms or sooner while `poll` runs.
     """
 
-    def __init__(self, port: "Any", store: "Any", tick: "Callable[[], object]") -> None:
+    def __init__(self, port: "Any", tick: "Callable[[], object]") -> None:
         self.handlers: dict[int, Callable[[bytes], bytes | None]] = {
-            commands.HELLO: lambda _: bytes((commands.VERSION,)),
-            commands.UPLOAD_BEGIN: lambda payload: self.store.begin(payload),
-            commands.UPLOAD_DATA: lambda payload: self.store.append(payload),
-            commands.UPLOAD_COMMIT: lambda _: self.store.commit(tick),
+            commands.HELLO: lambda _: bytes((commands.VERSION,))
         }
-        self.store = store  # where uploads go
         self._port = port
         self._tick = tick
         self._symbols = memoryview(bytearray(packet.MAX_WIRE_BYTES))
@@ -148,6 +144,7 @@ class Server:
     def _serve(self, request: bytes) -> None:
         command = request[0]
         self._ctrl_c = False
+        self._heard_ms = time.ticks_ms()  # a handler may ask whether we are busy
         if self._port.is_repl and commands.UPLOAD_BEGIN <= command <= commands.UPLOAD_DATA:
             self._hold(_HOLD_MS)
         else:

@@ -1,4 +1,4 @@
-"""What the runtime sees of the power path, and the gauges that turn volts into content."""
+"""What the runtime sees of the power path, and the integer arithmetic of its energies."""
 
 from forebay_wire.units import FULL
 
@@ -33,6 +33,13 @@ def scale(value: int, part: int, whole: int) -> int:
         part >>= 1
         whole >>= 1
     return value // whole * part + value % whole * part // whole
+
+
+def integrate_uj(power_nw: int, ms: int) -> int:
+    """Rounded up, and without a big int."""
+    power_uw = power_nw // 1000
+    seconds = ms // 1000
+    return power_uw * seconds + (power_nw % 1000 * seconds + ms % 1000 * power_uw + 999) // 1000
 
 
 def sc_content(mv: int, cutoffs_mv: "list | None") -> int:

@@ -14,16 +14,13 @@ from binascii import crc32
 MARK = 0x23
 MAX_WIRE_BYTES = 255  # a ring buffer of 256 bytes holds one less
 MAX_PAYLOAD = 215
+# The CRC of any data followed by its own CRC. It is a small int, so a board allocates none.
+SEALED = 0x2144DF1C
 
 
 def seal(data: bytes) -> bytes:
     """Append the CRC-32."""
     return data + struct.pack("<I", crc32(data))
-
-
-def is_sealed(data: "bytes | bytearray") -> bool:
-    # Any data followed by its CRC gives this CRC. It is a small int, so a board allocates none.
-    return crc32(data) == 0x2144DF1C
 
 
 def encode(code: int, sequence: int, payload: bytes = b"") -> bytes:
@@ -61,4 +58,4 @@ def decode(symbols: "bytes | bytearray | memoryview") -> "bytes | None":
             at += 1
         else:
             count = 7
-    return bytes(body[:-4]) if at >= 6 and is_sealed(body) else None
+    return bytes(body[:-4]) if at >= 6 and crc32(body) == SEALED else None

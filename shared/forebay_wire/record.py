@@ -1,4 +1,4 @@
-"""The bytes of a node's status and of its log. docs/log.md describes the log."""
+"""The bytes of a node's status, log and schedule tags. See docs/log.md and docs/protocol.md."""
 
 CONFIG_VERSION = 1
 
@@ -23,6 +23,15 @@ LOG_FAILED = 16
 SLOT_DAMAGED = 32
 
 SET_CLOCK = "<i"  # node time
+
+# A stored schedule's tag: version, generation, and the frame's size and id. Then its CRC-32.
+SCHEDULE_SLOTS = 3
+TAG_VERSION = 1
+TAG = "<BI8s"
+TAG_BYTES = 17
+
+LOG_FOLDER = "/log"
+BENCH_LOG_FOLDER = "/bench-log"
 
 # A log segment is a header and room for 127 rows. Each takes one slot, which ends in its CRC-32.
 LOG_VERSION = 1

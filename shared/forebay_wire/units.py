@@ -3,6 +3,9 @@
 # Node time counts seconds from 2020-01-01T00:00Z. Unix time itself is past 2**30.
 EPOCH_UNIX_S = 1577836800
 
+# Millisecond ticks wrap at 2**30, or at a multiple of it. A span is (end - start) & TICKS.
+TICKS = 0x3FFFFFFF
+
 # A store's content, from 0 at its lower cut-off to FULL at its upper one, linear in energy.
 FULL = 10000
 

@@ -4,7 +4,7 @@ import pytest
 
 from support.frames import sample_frame
 from support.micropython import run_unix, run_wasm
-from support.runtime import SENSOR, WIRED, on_rig, run_year, with_board
+from support.runtime import SENSOR, WIRED, bytecode_sizes, on_rig, run_visits, run_year, with_board
 
 # With the heap locked, a big int or a float raises MemoryError. Only the step on the hour is free
 # to allocate: it writes a log row, and may read a block.
@@ -12,7 +12,6 @@ _LOCKED = """
         def run_locked(now_s, hours, energy_uj, guided):
             rig.time.ticks = 0x3FFFFFFF - 1_000_000
             node = rig.boot(now_s, "year.fbs")
-            node.server.poll = lambda _: False  # the link is no part of a step
             if guided:  # seeking copies a few bytes of the guide
                 seek = node.store.schedule.seek
 
@@ -44,18 +43,24 @@ _LOCKED = """
 """
 
 
-def test_a_year_runs_in_48_kb_without_growth_and_across_tick_wraps(tmp_path):
-    year = run_year(tmp_path, run_wasm, 48 * 1024)
+@pytest.mark.parametrize("run", [run_wasm, run_unix])
+def test_a_year_runs_in_48_kb_without_growth_and_across_tick_wraps(tmp_path, run):
+    year = run_year(tmp_path, run, 48 * 1024)
     assert (year["steps"], year["last_epoch"], year["safe_steps"]) == (52560, 8759, 0)
     assert year["wraps"] == 30
     assert not year["log_failed"]
     # The schedule's blocks differ a little in size.
     assert year["last_bytes"] <= year["first_bytes"] + 128
+    sizes = bytecode_sizes()
+    assert 10_000 < sum(sizes.get(name, 0) for name in year["modules"]) < 16_000
 
 
-def test_the_node_also_boots_in_a_small_heap_where_objects_are_twice_the_size(tmp_path):
-    month = run_year(tmp_path, run_unix, 72 * 1024, days=30)
-    assert (month["steps"], month["safe_steps"], month["log_failed"]) == (4320, 0, False)
+def test_a_hosts_visit_gives_its_memory_back(tmp_path):
+    visit = run_visits(tmp_path, run_unix)
+    first, *later = visit["after_bytes"]
+    assert visit["during_bytes"] - first > 6000
+    assert max(later) <= first + 128
+    assert visit["left_behind"] == ["forebay_wire.commands"]
 
 
 @pytest.mark.parametrize(("node", "guided"), [(WIRED, True), (SENSOR, False)])

@@ -83,8 +83,8 @@ def test_damage_at_run_time_falls_back_and_then_to_the_safe_policy(tmp_path):
 
 def test_no_flipped_bit_in_the_configuration_is_acted_on(tmp_path):
     script = """
-        from forebay_node.node import _load_config
-        good = _load_config('.')
+        from forebay_node.config import load_config
+        good = load_config('.')
         text = open('config.json', 'rb').read()
         wrong = refused = 0
         for bit in range(0, 8 * len(text), 7):
@@ -92,7 +92,7 @@ def test_no_flipped_bit_in_the_configuration_is_acted_on(tmp_path):
             bad[bit // 8] ^= 1 << bit % 8
             with open('config.json', 'wb') as file:
                 file.write(bad)
-            config = _load_config('.')
+            config = load_config('.')
             refused += not config
             wrong += any(config and config.get(key) != good[key] for key in good)
         rig.show([len(good) > 10, wrong, refused > len(text)])

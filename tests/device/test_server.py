@@ -6,10 +6,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from forebay.emulator.board.stand_ins import install_stand_ins
 from forebay_wire import commands, packet
 from support.frames import sample_frame
 from support.link_runner import run_sweep
+from support.stand_ins import install_stand_ins
 
 FRAMES = [sample_frame(100, seed=seed) for seed in range(3)]
 START = """
@@ -166,7 +166,7 @@ def test_fuzzing_breaks_no_promise():
 def test_ctrl_c_may_land_on_any_line(tmp_path, monkeypatch):
     """On CPython, which can trace. The program catches the interrupt, and the host tries again."""
     install_stand_ins()
-    from forebay_node import server, store
+    from forebay_node import server, store, upload
     from support.link_wire import Wire, encoded, ids, upload_requests
 
     for name in ("time", "micropython"):
@@ -180,7 +180,7 @@ def test_ctrl_c_may_land_on_any_line(tmp_path, monkeypatch):
         seen = set()
 
         def trace(frame, event, _, wire=wire, seen=seen, target=target):
-            if frame.f_code.co_filename not in (server.__file__, store.__file__):
+            if frame.f_code.co_filename not in (server.__file__, store.__file__, upload.__file__):
                 return None
             if event == "line" and wire.interrupt == 3:
                 seen.add((frame.f_code, frame.f_lineno, len(wire.output)))

@@ -70,7 +70,7 @@ def test_refusals_change_nothing(kind):
         flash.writes = []
         size, number, hardware, version = struct.unpack(commands.BEGIN_FORMAT, announcement(c))
         result = [
-            refusal(store.begin, struct.pack(commands.BEGIN_FORMAT, *fields))
+            refusal(store.upload.begin, struct.pack(commands.BEGIN_FORMAT, *fields))
             for fields in (
                 (len(flash.image), number, hardware, version),
                 (0xFFFFFFFF, number, hardware, version),
@@ -78,7 +78,8 @@ def test_refusals_change_nothing(kind):
                 (size, number, hardware, version + 1),
             )
         ]
-        result += [refusal(store.append, b"x"), refusal(store.commit), len(flash.writes)]
+        result += [refusal(store.upload.append, b"x"), refusal(store.upload.commit)]
+        result.append(len(flash.writes))
         """,
     )
     reasons = ["NO_ROOM", "NO_ROOM", "OTHER_HARDWARE", "OTHER_FORMAT", "NO_UPLOAD", "NO_UPLOAD"]
@@ -156,9 +157,9 @@ def test_a_frame_must_be_the_one_announced():
         "littlefs",
         """
         upload(store, a)
-        store.begin(struct.pack("<I", len(c)) + announcement(b)[4:])
-        store.append(c)
-        result = [refusal(store.commit), active(store) == a, sorted(os.listdir(ROOT))]
+        store.upload.begin(struct.pack("<I", len(c)) + announcement(b)[4:])
+        store.upload.append(c)
+        result = [refusal(store.upload.commit), active(store) == a, sorted(os.listdir(ROOT))]
         """,
     )
     assert result == [commands.DAMAGED, True, ["0.fbs", "0.tag"]]
@@ -172,7 +173,7 @@ def test_a_flash_that_fills_up_in_mid_upload_gets_its_room_back():
         send(store, b, 215)
         fill_flash(1)
         try:
-            store.append(b[215:])
+            store.upload.append(b[215:])
         except OSError:
             result = [active(boot(a)) == a, sorted(os.listdir(ROOT))]
         """,

@@ -14,6 +14,7 @@ from link_wire import Wire, announcement, encoded, ids, upload_requests
 
 from forebay_node.schedule import Schedule
 from forebay_node.store import Store
+from forebay_node.upload import Upload
 from forebay_wire import commands, packet
 
 ROOT = "/flash/forebay"
@@ -42,7 +43,7 @@ class Flash:
         # A finaliser must not write to a file system that has gone.
         while _stores:
             store = _stores.pop()
-            for file in (store._file, store.schedule):
+            for file in (store.upload._file, store.schedule):
                 if file:
                     file.close()
         try:  # noqa: SIM105
@@ -80,21 +81,24 @@ def write(path, data):
 
 def send(store, frame, until=None):
     """Begin an upload and send what is missing. Returns how much the store had."""
-    have = struct.unpack("<I", store.begin(announcement(frame)))[0]
+    have = struct.unpack("<I", store.upload.begin(announcement(frame)))[0]
     for at in range(have, until or len(frame), packet.MAX_PAYLOAD):
-        store.append(frame[at : at + packet.MAX_PAYLOAD])
+        store.upload.append(frame[at : at + packet.MAX_PAYLOAD])
     return have
 
 
 def upload(store, frame):
     have = send(store, frame)
-    store.commit()
+    store.upload.commit()
     return have
 
 
 def boot(frame):
-    _stores.append(Store(ids(frame)[1], ROOT))
-    return _stores[-1]
+    """A store, with an `upload` that writes to it."""
+    store = Store(ids(frame)[1], ROOT)
+    store.upload = Upload(store)
+    _stores.append(store)
+    return store
 
 
 def active(store):
@@ -186,7 +190,7 @@ def bit_flips(kind, old, new):
     store = boot(new)
     upload(store, old)
     upload(store, new)
-    slot = ROOT + "/%d." % store._kept[0]  # noqa: UP031
+    slot = ROOT + "/%d." % store.kept[0]  # noqa: UP031
     truth = _rows(new, new)
     counts = {"flips": 0, "fell_back": 0, "executed": 0}
     for path in (slot + "fbs", slot + "tag"):

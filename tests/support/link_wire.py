@@ -3,6 +3,7 @@
 import struct
 
 from forebay_node import server as server_module
+from forebay_node.upload import Upload
 from forebay_wire import commands, layout, packet
 
 
@@ -43,7 +44,9 @@ class Wire:
         self.output = []
         self._silence_ms = 0
         server_module.time = server_module.micropython = self
-        self.server = server_module.Server(self, store, self.tick)
+        self.server = server_module.Server(self, self.tick)
+        store.upload = Upload(store)
+        self.server.handlers.update(store.upload.handlers())
 
     def tick(self):
         self.ticks += 1

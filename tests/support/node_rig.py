@@ -10,6 +10,7 @@ import struct
 import sys
 
 _TICKS = 0x3FFFFFFF
+_READY = (None,)
 
 
 class Time:
@@ -80,16 +81,20 @@ class I2C:
         word[0], word[1] = registers[register] >> 8, registers[register] & 255
 
 
-class Port:
-    is_repl = False
+class Poll:
+    """The port has input while `incoming` has."""
 
-    def __init__(self, uart):
+    def register(self, stream, events):
         pass
 
-    def read(self, timeout_ms):
+    def ipoll(self, timeout_ms):
+        if incoming:
+            return _READY
         if timeout_ms:
             time.sleep_ms(timeout_ms)
-        return -1
+        return ()
+
+    poll = ipoll
 
 
 class Module:
@@ -104,12 +109,13 @@ class Module:
 
 time = Time()
 time.set(366 * 86400)
+incoming = []  # last byte first
 levels = {}
 pin_mv = {}
 registers = [0, 0, 0]
 sys.modules["time"] = time
 sys.modules["machine"] = Module(Pin=Pin, ADC=ADC, I2C=I2C)
-sys.modules["select"] = Module()
+sys.modules["select"] = Module(poll=Poll, POLLIN=1)
 try:
     os.statvfs(".")
 except OSError:  # the 32-bit build
@@ -122,29 +128,44 @@ def set_stores(sc_mv, battery_mv):
 
 
 def upload(store, path):
-    from forebay_wire import commands
+    from forebay_node.upload import Upload
 
+    upload = Upload(store)
     with open(path, "rb") as file:
         head = file.read(16)
-        key = (file.seek(0, 2),) + struct.unpack_from("<II", head, 8) + (head[3],)  # noqa: RUF005
-        file.seek(struct.unpack("<I", store.begin(struct.pack(commands.BEGIN_FORMAT, *key)))[0])
+        announcement = struct.pack("<I", file.seek(0, 2)) + head[8:] + head[3:4]
+        file.seek(struct.unpack("<I", upload.begin(announcement))[0])
         while data := file.read(200):
-            store.append(data)
-    store.commit()
+            upload.append(data)
+    upload.commit()
 
 
 def boot(now_s=None, *frames, storage=None):
     """A Node that sleeps without serving the link. Without `now_s` its clock is lost."""
     from forebay_node import Node
 
-    sys.modules["forebay_node.node"].Port = Port
+    node = Node(".", storage)
+    time.ms = 0  # the boot's own wait does not count
     if now_s is not None:
         time.set(now_s)
-    node = Node(".", storage)
     node.sleeper = time
     for path in frames:
         upload(node.store, path)
     return node
+
+
+def ask(node, wire):
+    """Send bytes on the link, and return what the node writes."""
+
+    def readinto(byte):
+        byte[0] = incoming.pop()
+        return 1
+
+    written = []
+    node.link._readinto, node.link.write = readinto, written.append
+    incoming.extend(reversed(wire))
+    node.poll()
+    return b"".join(written)
 
 
 def show(value):

@@ -12,6 +12,7 @@ import mpy_cross
 from forebay.link.device_config import device_config
 from forebay.link.flash_files import runtime_files
 from forebay.node.spec import Board, Sensing
+from forebay_wire import commands, packet
 from forebay_wire.units import EPOCH_UNIX_S
 from support import REFERENCE_NODE
 from support.frames import START_S, sample_frame
@@ -65,6 +66,41 @@ def install_bytecode(folder):
     for name in _RIG:
         command = [mpy_cross.mpy_cross, "-s", name, "-o", (folder / name).with_suffix(".mpy")]
         subprocess.run([*command, Path(__file__).with_name(name)], check=True)
+
+
+def bytecode_sizes():
+    """The bytes of each module as it is flashed, by its name in sys.modules."""
+    return {
+        name.removesuffix(".mpy").removesuffix("/__init__").replace("/", "."): len(data)
+        for name, data in runtime_files(6).items()
+    }
+
+
+def run_visits(folder, run):
+    """The heap in use, without the rig's, during a host's visit and after each of three."""
+    node = with_board(WIRED, slice_ms=600_000)
+    install_bytecode(folder)
+    on_rig(folder, "rig.boot(NOW_S, 'week.fbs')", node, week=sample_frame(168))
+    script = f"""
+        import gc, sys
+        after = [0] * 3
+        gc.collect()
+        rig_bytes = gc.mem_alloc()
+        node = rig.boot(NOW_S)
+        node.poll()
+        before = list(sys.modules)
+        for visit in range(3):
+            assert len(rig.ask(node, {packet.encode(commands.STATUS, 1)!r})) > 70
+            gc.collect()
+            during = gc.mem_alloc() - rig_bytes
+            loaded = [name for name in sys.modules if name not in before]
+            node.sleep_ms(3_600_000)
+            gc.collect()
+            after[visit] = gc.mem_alloc() - rig_bytes
+        left = [name for name in loaded if name in sys.modules]
+        rig.show(dict(during_bytes=during, after_bytes=after, modules=loaded, left_behind=left))
+    """
+    return on_rig(folder, script, node, run=run)[0]
 
 
 def run_year(folder, run, heap_bytes, days=365):

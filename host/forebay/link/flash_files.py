@@ -12,6 +12,7 @@ from pathlib import Path
 from forebay.errors import ForebayWarning, InputError
 from forebay.files import StrPath, read_bounded
 from forebay.link.device_config import device_config
+from forebay.link.flash_inline import inline_constants
 from forebay.node.spec import NodeSpec
 from forebay.text import decode_text
 
@@ -47,14 +48,27 @@ exec("from " + __name__ + ".__init__ import *")
 """
 STARTER = b"""\
 # Written by forebay flash. It runs the program that was given with --main, or the bare runtime.
-import os
+def _start():
+    import machine, os, select, sys
 
-import forebay_node
+    keys = select.poll()
+    keys.register(sys.stdin, select.POLLIN)
+    try:
+        import forebay_node
 
-if "main.py" in os.listdir(forebay_node.__path__):
-    execfile(forebay_node.__path__ + "/main.py")
-else:
-    forebay_node.run()
+        if "main.py" in os.listdir(forebay_node.__path__):
+            execfile(forebay_node.__path__ + "/main.py")
+        else:
+            forebay_node.run()
+    except Exception as error:
+        # A node in the field must not stay at the prompt. A soft reset keeps the clock.
+        sys.print_exception(error)
+        print("forebay: restarting in 10 s; any key stays at the prompt")
+        if not keys.poll(10000):
+            machine.soft_reset()
+
+
+_start()
 """
 
 _PROGRAM_LIMIT_BYTES = 1_000_000
@@ -106,8 +120,11 @@ def read_program(path: StrPath) -> bytes:
 
 @functools.cache
 def _compiled_runtime() -> dict[str, bytes]:
+    """-O3 leaves out line numbers: a traceback still names the file and the function."""
     return {
-        name.removesuffix(".py") + ".mpy": _compile(source, name)
+        name.removesuffix(".py") + ".mpy": _compile(
+            inline_constants(source, name), name.rpartition("/")[2], "-O3"
+        )
         for name, source in runtime_sources().items()
     }
 

@@ -1,0 +1,23 @@
+"""The settings that `forebay flash` made from node.toml."""
+
+import json
+from binascii import crc32
+
+from forebay_wire import record
+
+
+def load_config(root: str) -> dict:
+    """Empty if the file is missing, damaged or of another version."""
+    try:
+        with open(root + "/config.json") as file:
+            config = json.load(file)
+        # littlefs returns a flipped bit without an error, and the cut-offs are in here.
+        check = config.pop("check", None)
+        whole = check is None or check == crc32(repr(sorted(config.items())).encode()) >> 2
+        if whole and config["version"] == record.CONFIG_VERSION:
+            return config
+    except MemoryError:  # no fault of the file's: a restart may cure it
+        raise
+    except Exception:
+        pass
+    return {}

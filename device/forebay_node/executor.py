@@ -1,0 +1,146 @@
+"""The executor: each step it measures, logs, decides, routes, and credits the program."""
+
+import gc
+
+from micropython import const
+
+from forebay_node.clock import Clock
+from forebay_node.config import load_config
+from forebay_node.control import Controller
+from forebay_node.link import Link
+from forebay_node.log import Log
+from forebay_node.storage import Storage, battery_content, integrate_uj, sc_content, scale
+from forebay_node.store import Store
+from forebay_wire import record
+from forebay_wire.units import TICKS
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_LONGEST_NAP_MS = const(60000)
+_SMALL_HEAP_BYTES = const(32768)
+
+
+def _tidy_heap() -> None:
+    """What stays must not land among the boot's garbage, where it would split a small heap up."""
+    if gc.isenabled() and gc.mem_free() < _SMALL_HEAP_BYTES:
+        gc.collect()
+
+
+class Executor:
+    """`storage`, `clock` and `sleeper` are the board's own, or the bench's while `on_bench`."""
+
+    def __init__(self, root: str = "/forebay", storage: "Storage | None" = None) -> None:
+        _tidy_heap()
+        self.config = config = load_config(root)
+        _tidy_heap()
+        self.root = root
+        self._rtc = Clock()
+        self._watchdog = None
+        self.nap_ms = _LONGEST_NAP_MS  # the longest that the watchdog can go unfed
+        if watchdog_ms := config.get("watchdog_ms"):
+            from machine import WDT
+
+            self._watchdog = WDT(timeout=watchdog_ms)
+            self.nap_ms = watchdog_ms // 2
+        if storage is None and config.get("pins"):
+            from forebay_node.gpio import GpioStorage
+
+            try:
+                storage = GpioStorage(config, self._rtc)
+            except (ValueError, OSError) as error:  # the node must stay in reach, to be put right
+                print("forebay: this board cannot use the pins in node.toml:", error)
+        self._hardware = storage or Storage()
+        _tidy_heap()
+        self.link = Link(self, config.get("uart"))
+        sleeper: Any = self.link
+        if config.get("sleep"):
+            from forebay_node.sleep import Sleeper
+
+            sleeper = Sleeper(self)
+        # To check the whole schedule at each wake from a deep sleep would cost more than the sleep.
+        woke = getattr(sleeper, "woke", False)
+        self.store = Store(config.get("hardware_id"), root, self._feed, woke)
+        self.store.tick = self.tick
+        self.may_reboot = False  # the caller can go on from a deep sleep
+        self.begin(self._hardware, self._rtc, sleeper, False)
+        if sleeper is not self.link:
+            sleeper.resume()
+
+    def begin(self, storage: "Any", clock: "Any", sleeper: "Any", on_bench: bool) -> None:
+        """Start afresh on these parts."""
+        self.log = Log(self.root, self.config, on_bench)
+        self.storage = storage
+        self.clock = clock
+        self.sleeper = sleeper
+        self.on_bench = on_bench
+        self.control = Controller(self.config)
+        self.reason = self.uptime_ms = self._schedule_id = 0
+        self.credit_uj = self._grant_uj = self._step_ms = self._left_ms = 0
+        self._carry_uj = self.config.get("carry_uj", 0)
+        self._ticks_ms = clock.ticks_ms()
+
+    def tick(self) -> int:
+        """Feed the watchdog and guard the real stores, on the bench too. Returns ms until due."""
+        self._feed()
+        return self._hardware.poll()
+
+    def _feed(self) -> None:
+        if self._watchdog:
+            self._watchdog.feed()
+            self._rtc.expect_reset(self.nap_ms // 500)
+
+    def advance(self, decide: bool = False) -> None:
+        """Note the time that has passed, and begin the next step if it is due."""
+        ticks_ms = self.clock.ticks_ms()
+        ms = (ticks_ms - self._ticks_ms) & TICKS
+        self._ticks_ms = ticks_ms
+        self.uptime_ms = (self.uptime_ms - TICKS - 1 + ms) & TICKS
+        self._left_ms -= ms
+        schedule = self.store.schedule
+        schedule_id = schedule.id if schedule else 0
+        if decide or self._left_ms <= 0 or schedule_id != self._schedule_id:
+            self._step()
+
+    def _step(self) -> None:
+        config = self.config
+        storage = self.storage
+        storage.measure()
+        sc = sc_content(storage.sc_mv, config.get("sc_mv"))
+        battery = battery_content(storage.battery_mv, config.get("battery_curve"))
+        now_s: Any = self.clock.now_s()
+        ms = self._step_ms - self._left_ms
+        harvest_uj = -1 if storage.harvest_nw < 0 else integrate_uj(storage.harvest_nw, ms)
+        self.log.step(now_s, ms, harvest_uj, sc, battery, self.reason)
+
+        self.reason = self.store.seek(now_s) if config else record.REASON_NO_CONFIG
+        schedule: Any = self.store.schedule
+        schedule_id = schedule.id if schedule else 0
+        if schedule_id != self._schedule_id:
+            self._schedule_id = schedule_id
+            self.control = Controller(config)  # its doubts were about the old schedule
+        control = self.control
+        step_s = config.get("step_s", 600)
+        if self.reason:
+            step_s -= (now_s or 0) % step_s  # so that log rows still begin on the hour
+            if self.reason == record.REASON_NOT_STARTED:
+                step_s = min(step_s, schedule.start_s - now_s)
+            schedule = None
+        else:
+            step_s = min(step_s, schedule.left_s)
+            if sc < 0 or battery < 0:
+                self.reason = record.REASON_NO_SENSORS
+        control.decide(schedule, step_s, sc, battery)
+        storage.route(control.battery_share, control.charge_share)
+
+        saved_uj = min(self.credit_uj - self._unripe_uj(), self._carry_uj)
+        self._step_ms = self._left_ms = ms = step_s * 1000
+        self._grant_uj = integrate_uj(control.power_nw + config.get("reports_nw", 0), ms)
+        self.credit_uj = saved_uj + self._grant_uj
+        if self.link.server:
+            self.link.server.leave_if_idle()
+
+    def _unripe_uj(self) -> int:
+        """The part of this step's energy that belongs to the time still to come."""
+        return scale(self._grant_uj, self._left_ms, self._step_ms) if self._left_ms > 0 else 0
