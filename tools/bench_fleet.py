@@ -8,25 +8,36 @@ import time
 import warnings
 from collections import Counter
 from collections.abc import Callable
-from importlib import import_module, resources
+from importlib import import_module
 from pathlib import Path
 
-from forebay import ForebayWarning
-from forebay.fleet import load_fleet, plan_fleet
+from reference import GREENSBORO, NODE, markdown
+
+from forebay import ForebayWarning, load_fleet, make_schedule, plan_fleet, read_harvest
 from forebay.fleet.file import Member
-from forebay.forecast import read_harvest
-from forebay.node.presets import preset_text
-from forebay.scheduling import make_schedule
 
 NODES = 1000
 LOOPED = 100  # the loop is timed on every tenth node
 
 
+def node_toml() -> str:
+    parts = {
+        "harvester": ("rated_w", "converter_efficiency"),
+        "supercap": ("capacitance_f", "min_v", "max_v", "leak_per_day"),
+        "battery": ("nominal_v", "efficiency", "leak_per_day"),
+        "radio": ("bandwidth_hz", "snr_per_w", "max_w"),
+    }
+    return f"load.base_w = {NODE.base_w}\n" + "".join(
+        f"{part}.{key} = {getattr(getattr(NODE, part), key)}\n"
+        for part, keys in parts.items()
+        for key in keys
+    )
+
+
 def write_fleet(folder: Path) -> Path:
-    """No two nodes are alike: they differ in shade, battery and week."""
-    (folder / "node.toml").write_text(preset_text("solar"), encoding="utf-8")
-    weather = resources.files("pvlib").joinpath("data/723170TYA.CSV").read_bytes()
-    (folder / "weather.csv").write_bytes(weather)
+    """The reference node, but no two alike: they differ in shade, battery and week."""
+    (folder / "node.toml").write_text(node_toml(), encoding="utf-8")
+    (folder / "weather.csv").write_bytes(GREENSBORO.read_bytes())
     text = '[defaults]\nnode = "node.toml"\nforecast = "weather.csv"\ndays = 7\n'
     for i in range(NODES):
         text += (
@@ -84,9 +95,8 @@ def main() -> None:
             f"`plan_fleet` on Dask, {cores} workers": timed(lambda: on_dask(path, cores)),
             "`fleet plan` again, with nothing to do": timed(lambda: command(path)),
         }
-    print(f"| {NODES:,} week-long plans | Time | Against the loop |\n|---|---|---|")
-    for name, time_s in times_s.items():
-        print(f"| {name} | {time_s:.1f} s | {peer_s / time_s:.1f} times as fast |")
+    rows = ((name, f"{s:.1f} s", f"{peer_s / s:.1f} times as fast") for name, s in times_s.items())
+    print(markdown((f"{NODES:,} week-long plans", "Time", "Against the loop"), rows))
 
 
 if __name__ == "__main__":

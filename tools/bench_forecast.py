@@ -11,10 +11,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pvlib
+from reference import GREENSBORO, markdown
 
 from forebay.forecast import ReadOptions, read_series
 
-PVLIB_DATA = Path(pvlib.__file__).parent / "data"
 MINUTES_A_YEAR = 525_600
 
 
@@ -62,34 +62,32 @@ def with_pandas(path: Path) -> float:
     return float(pd.read_csv(path, parse_dates=["time"])["ghi_w_m2"].sum()) / 60
 
 
-def print_row(name: str, peer: str, readers: list[Callable[[], float]], rounds: int) -> None:
-    (own_s, own_mb), (peer_s, peer_mb) = measure(readers, rounds)
-    print(
-        f"| {name} | {own_s * 1e3:,.0f} ms, {own_mb:,.0f} MB | {peer} | "
-        f"{peer_s * 1e3:,.0f} ms, {peer_mb:,.0f} MB | {peer_s / own_s:.2f}× |",
-        flush=True,
-    )
+def row(name: str, peer: str, readers: list[Callable[[], float]], rounds: int) -> list[str]:
+    costs = measure(readers, rounds)
+    own, peers = (f"{time_s * 1e3:,.0f} ms, {peak_mb:,.0f} MB" for time_s, peak_mb in costs)
+    return [name, own, peer, peers, f"{costs[1][0] / costs[0][0]:.2f}×"]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--years", type=int, default=10, help="of the longest log of minutes")
     years = parser.parse_args().years
-    print("| File | forebay | Peer | The peer's cost | forebay's speed |\n|---|--:|---|--:|--:|")
-    for site, name in (("Greensboro", "723170TYA.CSV"), ("Sand Point", "703165TY.csv")):
-        path = PVLIB_DATA / name
+    rows = []
+    sites = {"Greensboro": GREENSBORO, "Sand Point": GREENSBORO.with_name("703165TY.csv")}
+    for site, path in sites.items():
         readers: list[Callable[[], float]] = [
             partial(with_forebay, path, "2025-01-01"),
             partial(with_pvlib, path),
         ]
-        print_row(f"TMY3 year, {site}", "pvlib's `read_tmy3`", readers, rounds=20)
+        rows.append(row(f"TMY3 year, {site}", "pvlib's `read_tmy3`", readers, rounds=20))
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "minutes.csv"
         for count in sorted({1, years}):
             write_minutes(path, count)
             name = f"{count * MINUTES_A_YEAR:,} minutes, {path.stat().st_size / 1e6:.0f} MB"
             readers = [partial(with_forebay, path), partial(with_pandas, path)]
-            print_row(name, "pandas's `read_csv`", readers, rounds=3 if count == 1 else 1)
+            rows.append(row(name, "pandas's `read_csv`", readers, rounds=3 if count == 1 else 1))
+    print(markdown(("File", "forebay", "Peer", "The peer's cost", "forebay's speed"), rows))
 
 
 if __name__ == "__main__":

@@ -4,24 +4,19 @@ One failure stops no other node, and a rerun repeats only what is missing or has
 """
 
 import argparse
-import multiprocessing
 import os
-import signal
 import warnings
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import Executor, Future, ProcessPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import asdict
-from typing import Any
 
 from forebay.cli.output import progress, report, table
+from forebay.cli.processes import processes
 from forebay.errors import ForebayWarning, InputError
 from forebay.fleet import NodeResult, flash_fleet, load_fleet, plan_fleet, upload_fleet
 from forebay.fleet.boards import DEFAULT_THREADS
 
 _MAX_JOBS = 256
-_MAX_PROCESSES = 61  # the most that Windows allows in a pool
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -52,8 +47,8 @@ def run(args: argparse.Namespace) -> int:
         with progress("flashing") as advance:
             results = flash_fleet(fleet, overwrite=args.overwrite, progress=advance, **boards)
     else:
-        workers = min(args.jobs or os.cpu_count() or 1, len(fleet.members), _MAX_PROCESSES)
-        with _processes(workers) as executor, progress("planning") as advance:
+        workers = min(args.jobs or os.cpu_count() or 1, len(fleet.members))
+        with processes(workers) as executor, progress("planning") as advance:
             results = plan_fleet(fleet, executor, force=args.force, progress=advance)
     if args.action == "upload":
         with progress("uploading") as advance:
@@ -69,33 +64,6 @@ def run(args: argparse.Namespace) -> int:
     total += f"; the schedules are in {fleet.folder}" if args.action == "plan" else ""
     report(args, {**counts, "nodes": nodes}, f"{_table(results)}\n\n{total}")
     return 1 if counts["failed"] else 0
-
-
-class _Pool(ProcessPoolExecutor):
-    """Stopped by ending its workers. Python 3.11 hangs then, if a future was cancelled too."""
-
-    def submit(self, function: Callable[..., Any], /, *args: Any, **named: Any) -> Future[Any]:
-        future = super().submit(function, *args, **named)
-        future.cancel = lambda: False  # type: ignore[method-assign]
-        return future
-
-
-@contextmanager
-def _processes(count: int) -> Iterator[Executor | None]:
-    if count == 1:
-        yield None
-        return
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the workers fill the processors already
-    before = set(multiprocessing.active_children())
-    # With the default handler, Ctrl-C ends a worker at once and without a traceback.
-    context, quiet = multiprocessing.get_context("spawn"), (signal.SIGINT, signal.SIG_DFL)
-    with _Pool(count, context, signal.signal, quiet) as executor:
-        try:
-            yield executor
-        except KeyboardInterrupt:
-            for worker in set(multiprocessing.active_children()) - before:
-                worker.terminate()
-            raise
 
 
 def _warn(results: Mapping[str, NodeResult]) -> None:

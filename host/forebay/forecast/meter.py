@@ -1,6 +1,7 @@
 """A meter's running total."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from forebay.errors import InputError
 from forebay.forecast.series import Floats, warn
@@ -18,7 +19,7 @@ def meter_steps(time_s: Floats, count: Floats) -> tuple[Floats, Floats, Floats]:
     return time_s[1:], np.where(restarted, count[1:], np.diff(count)), np.diff(time_s)
 
 
-def _dropouts(count: Floats) -> np.ndarray:
+def _dropouts(count: Floats) -> NDArray[np.bool_]:
     """Zeros after which the total goes on where it was, as a restarting logger writes them."""
     found = np.zeros(len(count), bool)
     counting = np.flatnonzero(count)
@@ -39,7 +40,7 @@ def warn_of_meter(column: str, energy: Floats) -> None:
     energy = energy[~np.isnan(energy)]
     steps = np.diff(energy)
     rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
-    creeping = rises > 0 and not falls and energy[-1] < 1.5 * energy[0]
+    creeping = rises > 1 and not falls and energy[-1] < 1.5 * energy[0]
     if creeping or (rises >= 5 and falls <= rises / 8):
         warn(
             f"{column} hardly ever falls, and was read as the energy of each row; "

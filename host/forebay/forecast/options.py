@@ -144,7 +144,7 @@ def parse_span(value: str | float, what: str = "a span") -> float:
     return seconds
 
 
-def parse_time(value: str | float | date, zone: tzinfo = UTC, what: str = "--start") -> float:
+def parse_time(value: str | float | date, zone: tzinfo = UTC) -> float:
     """Whole Unix seconds, from "now", "today", ISO 8601 or a number.
 
     A time with no offset is read in `zone`.
@@ -163,7 +163,7 @@ def parse_time(value: str | float | date, zone: tzinfo = UTC, what: str = "--sta
     except (ValueError, OverflowError, OSError):
         pass
     raise InputError(
-        f"{what} must be now, today, or a date from 1900 to 2199 such as 2026-06-01 or "
+        "--start must be now, today, or a date from 1900 to 2199 such as 2026-06-01 or "
         f"2026-06-01T08:00+02:00, not {value}"
     )
 

@@ -85,7 +85,8 @@ def _distinct_rows(
         time_s, energy, duration_s = meter_steps(time_s, values["value"])
         values = {"value": energy}
     elif duration_s is None and rows.per_row and not convention.columns:
-        warn_of_meter(rows.reading.column, values["value"])
+        if rows.times.arrival != "packet":
+            warn_of_meter(rows.reading.column, values["value"])
     elif convention.holds and not options.row_step and rows.times.marks == "start":
         duration_s = np.diff(time_s, append=np.nan)
         # A zero lasts the night. A sensor that is otherwise silent for so long is off.

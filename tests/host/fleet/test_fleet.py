@@ -162,7 +162,8 @@ def test_what_ended_before_an_interruption_is_kept():
 
 
 @pytest.mark.skipif(os.name != "posix", reason="it signals a process group")
-def test_ctrl_c_ends_the_workers_quietly():
+@pytest.mark.parametrize("killed", [False, True])
+def test_the_workers_end_quietly_with_the_command(killed):
     write({f"n{i}": "" for i in range(2000)})
     with subprocess.Popen(
         [sys.executable, "-m", "forebay", "fleet", "plan", "fleet.toml", "--jobs", "2"],
@@ -174,11 +175,14 @@ def test_ctrl_c_ends_the_workers_quietly():
         try:
             while len(list(Path().glob("*/*.fbs"))) < 5 and process.poll() is None:
                 time.sleep(0.05)
-            os.killpg(process.pid, signal.SIGINT)
-            err = process.communicate(timeout=60)[1]
+            if killed:
+                process.kill()
+            else:
+                os.killpg(process.pid, signal.SIGINT)
+            err = process.communicate(timeout=60)[1]  # a worker left alive keeps the pipe open
         finally:
             process.kill()
-    assert (process.returncode, "Traceback" in err) == (130, False)
+    assert (process.returncode, "Traceback" in err) == (-9 if killed else 130, False)
 
 
 def test_names_are_only_text(tmp_path):

@@ -17,6 +17,7 @@ from forebay import InputError
 from forebay.forecast import reading, sheet
 from support import REFERENCE_NODE
 from support import forecasts as files
+from support.weather import GREENSBORO
 
 HOURS = ["2025-06-01T11:00", "2025-06-01T12:00", "2025-06-01T13:00"]
 SEEDS = [
@@ -150,4 +151,4 @@ def test_a_workbook_that_inflates_is_refused(read, monkeypatch):
 
 def test_too_many_epochs_are_refused(read):
     with pytest.raises(InputError, match="longer --step"):
-        read(files.GREENSBORO, step="1s")
+        read(GREENSBORO, step="1s")

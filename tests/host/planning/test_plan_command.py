@@ -70,6 +70,12 @@ def test_the_summary_says_when_the_meaning_of_a_stamp_was_assumed(capsys):
     assert "--stamp" not in run_cli(capsys, *PLAN, "--stamp", "start").out
 
 
+def test_packets_are_drawn_as_arrivals(capsys):
+    Path("sunny.csv").write_text("arrival_s,energy_j\n0,8\n60,8\n120,0\n")
+    plan_json(capsys, *PLAN, "--plot", "plan.svg")
+    assert "Arrivals" in Path("plan.svg").read_text()
+
+
 def test_flags_reach_the_schedule(capsys):
     plan_json(
         capsys, *PLAN, "--days", 1, "--repeat", "daily", "--open-loop", "--typical", "-o", "x"

@@ -8,7 +8,7 @@ from forebay.cli import figure as look
 from forebay.cli.plots.bins import Bins
 from forebay.files import StrPath
 from forebay.planning import NodePlan
-from forebay.planning.figures import dark_spells, task_columns
+from forebay.planning.figures import dark_spells, energy_ledger, task_columns
 from forebay.planning.problem import utc_offset_s
 from forebay.units import span
 
@@ -46,6 +46,11 @@ def _in_watts(axes: Axes, title: str) -> None:
 
 def _harvest(axes: Axes, planned: NodePlan, bins: Bins) -> None:
     problem, plan = planned.problem, planned.plan
+    if problem.arrival == "packet" and not bins.merged:
+        axes.vlines(bins.edges[:-1], 0, problem.harvest, color=look.HARVEST, lw=3, clip_on=False)
+        axes.set(title="Arrivals", ylim=(0, None))
+        axes.yaxis.set_major_formatter(EngFormatter("J"))
+        return
     total_w = bins.mean(problem.harvest / problem.duration)
     kept_w = total_w - bins.mean(plan.spill / problem.duration)
     bins.area(axes, 0 * kept_w, kept_w, color=look.HARVEST, label="used or stored")
@@ -86,7 +91,8 @@ def _task(axes: Axes, planned: NodePlan, bins: Bins) -> None:
         bins.area(axes, 0 * rate, rate, color=look.PLANNED, alpha=0.5)
         axes.yaxis.set_major_formatter(EngFormatter("bit/s"))
         axes.set_title(f"Data rate{bins.note}")
-        axes.set_ylim(top=max(axes.get_ylim()[1], 1e-3))  # or rounding would fill an idle plot
+        if not energy_ledger(planned)["task_j"]:
+            axes.set_ylim(top=5)  # or rounding would fill the plot
     axes.set_ylim(bottom=0)
 
 
@@ -103,7 +109,14 @@ def _stores(axes: Axes, planned: NodePlan, bins: Bins) -> None:
                 bins.area(axes, *bins.extremes(content_j / capacity_j), color=color, alpha=0.2)
             bins.line(axes, content_j / capacity_j, color=color, label=name)
         else:
-            axes.plot(bins.edges, np.append(initial_j, content_j) / capacity_j, c=color, label=name)
+            times, path_j = bins.edges, np.append(initial_j, content_j)
+            if p.arrival == "packet":  # a store jumps at each arrival
+                into_sc_j = p.harvest - plan.charge - plan.spill
+                jump_j = p.efficiency * plan.charge if name == "battery" else into_sc_j
+                after = np.arange(1, p.epochs + 1)
+                times = np.insert(times, after, times[:-1])
+                path_j = np.insert(path_j, after, np.minimum(path_j[:-1] + jump_j, capacity_j))
+            axes.plot(times, path_j / capacity_j, c=color, label=name)
     if np.max(p.battery_reserve) > 0:
         reserve = np.full(p.epochs, p.battery_reserve) / p.battery_capacity
         bins.line(axes, reserve, color=look.PLANNED, linestyle=":", label="reserve")
