@@ -147,6 +147,7 @@ def test_a_failure_of_the_asyncio_task_reaches_those_that_wait_on_it():
 
         async def main():
             energy = AsyncNode()
+            energy.node.poll()  # the first step; the task makes the next
             energy.node.storage.measure = lambda: 1 // 0
             try:
                 await energy.wait(10**8)
