@@ -65,9 +65,11 @@ def write_whole(path: StrPath, data: bytes) -> None:
 def check_outputs(outputs: list[StrPath | None], inputs: list[StrPath | None]) -> None:
     """Refuse, before any long work, outputs that cannot be written or would destroy a file."""
     taken = {Path(path).resolve(): "an input" for path in inputs if path}
-    for path in (output for output in outputs if output):
+    for path in (output for output in outputs if output is not None):
+        if not os.fspath(path):
+            raise InputError("the name of an output file is empty")
         target = Path(path).resolve()
-        if target.is_dir():
+        if target.is_dir() or os.fspath(path).endswith(("/", os.sep)):
             raise InputError(f"cannot write {path}: it is a folder; give a file name")
         if target.exists() and not target.is_file():
             continue

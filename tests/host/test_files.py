@@ -40,6 +40,8 @@ def test_a_pipe_is_written_to_and_read_within_the_limit(tmp_path):
         (["a", "./a"], "also another output"),
         (["no/a"], "does not exist"),
         (["."], "is a folder"),
+        (["new/"], "is a folder"),
+        ([""], "is empty"),
     ],
 )
 def test_outputs_are_checked_before_the_work(tmp_path, monkeypatch, outputs, message):

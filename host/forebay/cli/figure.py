@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from forebay.errors import InputError
 from forebay.files import StrPath, replacing
+from forebay.units import DAY_S, HOUR_S
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 HARVEST = "#E69F00"
@@ -64,9 +65,13 @@ def date_axis(axes: Axes, utc_offset_s: int = 0) -> None:
     """Label an x axis whose values came from `as_dates`."""
     locator = dates.AutoDateLocator()  # type: ignore[no-untyped-call, unused-ignore]
     axes.xaxis.set_major_locator(locator)
-    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call, unused-ignore]
-    axes.set_xlabel(f"UTC{utc_offset_s / 3600:+g}" if utc_offset_s else "UTC")
+    # Matplotlib's own corner label names the last tick, which can be the day or year after.
+    formatter = dates.ConciseDateFormatter(locator, show_offset=False)  # type: ignore[no-untyped-call, unused-ignore]
+    axes.xaxis.set_major_formatter(formatter)
     axes.margins(x=0)
+    first = np.datetime64(dates.get_epoch(), "s") + round(axes.get_xlim()[0] * DAY_S)  # type: ignore[no-untyped-call, unused-ignore]
+    zone = f"UTC{utc_offset_s / HOUR_S:+g}" if utc_offset_s else "UTC"
+    axes.set_xlabel(f"from {first.astype('datetime64[D]')}, in {zone}")
 
 
 def legend_above(axes: Axes) -> None:

@@ -4,10 +4,8 @@ import argparse
 import re
 from dataclasses import fields
 
-from forebay.forecast import ReadOptions, parse_span
+from forebay.forecast import ReadOptions
 from forebay.forecast.options import CHOICES, DEFAULT_CLOUD
-
-__all__ = ["add_forecast_options", "parse_span", "read_options"]
 
 
 def add_forecast_options(parser: argparse.ArgumentParser) -> None:

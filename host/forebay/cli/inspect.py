@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from forebay.cli.output import report, table, write_csv
+from forebay.cli.epoch_csv import write_epochs
+from forebay.cli.output import report, table
 from forebay.errors import InputError
 from forebay.files import check_outputs, read_bounded
 from forebay.frame import MAX_FRAME_BYTES, Schedule, decode, schedule_id
@@ -98,7 +99,7 @@ def _write_csv(path: str, schedule: Schedule) -> None:
         "power_w": schedule.power_w,
         "battery_share": schedule.battery_share,
         "charge_share": schedule.charge_share,
-        "level": schedule.level,
+        "level": schedule.level.astype(float),
         "sc_end": schedule.sc[1:],
         "battery_end": schedule.battery[1:],
     }
@@ -108,5 +109,4 @@ def _write_csv(path: str, schedule: Schedule) -> None:
         for name, curves_w in (("low", guide.low_w[rows]), ("high", guide.high_w[rows])):
             knots = (f"{name}_at_{knot // 100}_w" for knot in layout.KNOTS[1:])
             columns |= dict(zip(knots, curves_w.T, strict=True))
-    values = zip(schedule.edges_s[:-1], np.column_stack([*columns.values()]), strict=True)
-    write_csv(path, ["time_utc", *columns], ([iso(time), *row.tolist()] for time, row in values))
+    write_epochs(path, "time_utc", schedule.edges_s, columns)

@@ -6,11 +6,11 @@ from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
-from forebay.cli.forecast_options import add_forecast_options, parse_span, read_options
+from forebay.cli.forecast_options import add_forecast_options, read_options
 from forebay.cli.output import progress, report, table
 from forebay.errors import InputError
 from forebay.files import check_outputs, read_bounded
-from forebay.forecast import harvest_of, parse_forecast
+from forebay.forecast import harvest_of, parse_forecast, parse_span
 from forebay.forecast.reading import MAX_FILE_BYTES
 from forebay.node import NodeSpec, load_node
 from forebay.node.spec import COULOMBS_PER_MAH
