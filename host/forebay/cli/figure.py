@@ -69,9 +69,9 @@ def date_axis(axes: Axes, utc_offset_s: int = 0) -> None:
     formatter = dates.ConciseDateFormatter(locator, show_offset=False)  # type: ignore[no-untyped-call, unused-ignore]
     axes.xaxis.set_major_formatter(formatter)
     axes.margins(x=0)
-    first = np.datetime64(dates.get_epoch(), "s") + round(axes.get_xlim()[0] * DAY_S)  # type: ignore[no-untyped-call, unused-ignore]
+    first = dates.num2date(axes.get_xlim()[0] + 1 / DAY_S)  # type: ignore[no-untyped-call, unused-ignore]
     zone = f"UTC{utc_offset_s / HOUR_S:+g}" if utc_offset_s else "UTC"
-    axes.set_xlabel(f"from {first.astype('datetime64[D]')}, in {zone}")
+    axes.set_xlabel(f"from {first:%Y-%m-%d}, in {zone}")
 
 
 def legend_above(axes: Axes) -> None:
