@@ -20,6 +20,7 @@ from forebay_wire.units import EPOCH_UNIX_S, WHOLE
 PATIENCE_S = 30  # how long a node waits for a silent host
 STEP_TIMEOUT_S = 20
 _KEPT_CHARACTERS = 100_000
+_TAIL_CHARACTERS = 200
 _SLEEP, _SPENT = struct.Struct(bench.SLEEP), struct.Struct(bench.SPENT)
 
 
@@ -29,7 +30,7 @@ class ProgramError(ForebayError):
 
 def check_program(output: str) -> None:
     """Raise ProgramError if a board's output has just shown its prompt."""
-    if PROMPT in output[-200:]:
+    if PROMPT in output[-_TAIL_CHARACTERS:]:
         raise ProgramError(f"the node's program {describe_end(output)}")
 
 
@@ -75,7 +76,8 @@ class RemoteNode:
     def _printed(self, text: str) -> None:
         self.output = self.output[-_KEPT_CHARACTERS:] + text
         if self._on_text:
-            self._on_text(text)
+            # The error that follows a prompt needs a line of its own.
+            self._on_text(text + "\n" * (PROMPT in self.output[-_TAIL_CHARACTERS:]))
         check_program(self.output)
 
     def start(self, frame: bytes) -> None:

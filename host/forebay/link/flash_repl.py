@@ -154,7 +154,7 @@ class Repl:
         except (TransportError, OSError, struct.error) as error:
             raise BoardLostError(
                 f"the board on {self.name} stopped answering: it was reset, unplugged or lost "
-                "power. Run 'forebay flash' again; it is safe to repeat"
+                "power, or the line is noisy. Run 'forebay flash' again; it is safe to repeat"
             ) from error
 
     def enter(self, wait_s: float, on_wait: Callable[[str], object] | None = None) -> None:

@@ -92,7 +92,7 @@ def test_the_programs_prints_do_no_harm_even_inside_replies():
         import forebay_node
         print("booting #1")
         node = forebay_node.Node()
-        port = getattr(node, "link", None) or node.server._port
+        port = node.link
         write = port.write
         def chatty(wire):
             write(wire[:4])

@@ -53,6 +53,27 @@ def find_micropython(path: StrPath | None = None) -> list[str] | None:
     return [program]
 
 
+def compile_firmware(micropython: list[str] | None, folder: Path) -> Path:
+    """Where to load the firmware from: `folder`, if it could be put there as bytecode.
+
+    That saves a quarter of each reset. Only the wheel's MicroPython is known to load it.
+    """
+    if micropython is None or micropython != find_micropython():
+        return FIRMWARE_PARENT
+    try:
+        from mpy_cross import mpy_cross
+
+        (package := folder / "firmware").mkdir(parents=True)
+        for source in (FIRMWARE_PARENT / "firmware").glob("*.py"):
+            if source.stem != "on_cpython":
+                names = ["-s", package / source.name, "-o", package / f"{source.stem}.mpy"]
+                command = [mpy_cross, *names, source]
+                subprocess.run(command, check=True, capture_output=True)
+    except (ImportError, SystemExit, OSError, subprocess.CalledProcessError):
+        return FIRMWARE_PARENT  # mpy_cross exits if its program is missing
+    return folder
+
+
 class Guard:
     """Ends a board's interpreters and removes its folder when this process dies, however it dies.
 
@@ -90,6 +111,7 @@ class Interpreter:
         folder: Path,
         guard: Guard,
         heap_bytes: int,
+        firmware_parent: Path,
     ) -> None:
         self._is_micropython = micropython is not None
         heap = f"heapsize={heap_bytes + _FIRMWARE_HEAP_BYTES}"
@@ -101,7 +123,7 @@ class Interpreter:
             if micropython:
                 os.set_blocking(reader, False)
             self._process = subprocess.Popen(
-                [*command, _RUN_FIRMWARE, str(FIRMWARE_PARENT)],
+                [*command, _RUN_FIRMWARE, str(firmware_parent)],
                 bufsize=0,
                 stdin=reader,
                 stdout=subprocess.PIPE,

@@ -8,10 +8,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from forebay.emulator.board.interpreter import Guard, Interpreter
+from forebay.emulator.board.interpreter import FIRMWARE_PARENT, Guard, Interpreter, compile_firmware
 from forebay.emulator.firmware.channel import Decoder, encode_data, encode_event
 
 _INTERRUPT_AFTER_S = 0.5  # how long a program has to notice Ctrl-C by itself
+_BOOTS_BEFORE_COMPILING = 3  # compiling the firmware costs about as much as this many save
 _OUTPUT_BYTES = 16384
 _PIN_CHANGES = 100_000
 
@@ -41,6 +42,7 @@ class Supervisor:
         self.pin_changes: deque[tuple[int, int, int]] = deque(maxlen=_PIN_CHANGES)
         self._micropython = micropython
         self._folder = folder
+        self._firmware = FIRMWARE_PARENT
         self._guard = Guard(folder)
         self._interpreter: Interpreter | None = None
         self._spare: Interpreter | None = None
@@ -108,6 +110,9 @@ class Supervisor:
         self._interruptible = True
         interpreter, self._spare = self._spare or self._load(), None
         interpreter.write(encode_event("set", settings))
+        if self.boots == _BOOTS_BEFORE_COMPILING:
+            # Not in the interpreters' own folder, from which one that is loading would import.
+            self._firmware = compile_firmware(self._micropython, self._folder / "compiled")
         if self.boots:  # a board that was reset will be again; loading is most of a boot
             with suppress(OSError):
                 self._spare = self._load()
@@ -115,7 +120,7 @@ class Supervisor:
 
     def _load(self) -> Interpreter:
         heap_bytes = self.settings["heap_bytes"]
-        return Interpreter(self._micropython, self._folder, self._guard, heap_bytes)
+        return Interpreter(self._micropython, self._folder, self._guard, heap_bytes, self._firmware)
 
     def _run(self) -> None:
         while True:

@@ -180,3 +180,22 @@ def test_the_hardware_modules_work_with_31_bit_ints_and_skip_sleeps():
         print(sys.maxsize, time.gmtime()[:3], round(time.ticks_ms() / 3600000))
     """
     assert run_wasm(script) == "2147483647 (2000, 1, 2) 24\n"
+
+
+@needs_micropython
+def test_a_board_that_was_reset_often_behaves_as_a_new_one():
+    """By then its firmware is bytecode."""
+
+    def probe(board):
+        with raw_repl(board.port) as repl:
+            free_bytes = int(repl.exec("import gc; gc.collect(); print(gc.mem_free())"))
+            return free_bytes, repl.exec_raw("import machine; machine.WDT(timeout=10**6)")[1]
+
+    with VirtualBoard() as board:
+        free_bytes, traceback = probe(board)
+        for _ in range(6):
+            board.power_cycle()
+        assert probe(board) == (pytest.approx(free_bytes, abs=8192), traceback)
+        with raw_repl(board.port) as repl:
+            assert b".mpy" in repl.exec("import machine; print(machine.__file__)")
+    assert b"ValueError" in traceback and b"firmware" not in traceback
