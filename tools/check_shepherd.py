@@ -2,8 +2,8 @@
 
 shepherd-core is no dependency of forebay, so give it an environment of its own:
 
-    python -m venv /tmp/shepherd && /tmp/shepherd/bin/pip install shepherd-core
-    PYTHONPATH=host /tmp/shepherd/bin/python tools/check_shepherd.py
+    python -m venv .venv/shepherd && .venv/shepherd/bin/pip install shepherd-core
+    PYTHONPATH=host .venv/shepherd/bin/python tools/check_shepherd.py
 """
 
 import math

@@ -47,8 +47,8 @@ class PaperPlan(Plan):
     """A plan with the paper's further quantities.
 
     Attributes:
-        transfer: δ. transfer * duration is the part of the next arrival that goes to the
-            battery although an empty supercapacitor could have taken it.
+        transfer: δ. The battery gets transfer * duration of the following packet which an
+            empty supercapacitor would have had room for.
         multipliers: the proof of optimality.
     """
 
