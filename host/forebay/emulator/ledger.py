@@ -20,10 +20,6 @@ class Ledger:
     final_j: float  # in both stores at the end
 
     @property
-    def stored_change_j(self) -> float:
-        return self.final_j - self.initial_j
-
-    @property
     def imbalance(self) -> float:
         """The energy that is not accounted for, as a fraction of all that there was."""
         supplied_j = self.initial_j + self.harvest_j

@@ -191,10 +191,6 @@ class VirtualBoard:
         self._board.set(skip_ms=settings["skip_ms"] + round(seconds * 1000))
         self.wait_until(lambda: settings["skipped_ms"] == settings["skip_ms"], timeout_s)
 
-    def set_speed(self, speed: int) -> None:
-        _check_speed(speed)
-        self._board.set(speed=speed)
-
     def set_voltage(self, pin: int, volts: float) -> None:
         """Set what the ADC sees at a pin."""
         self._board.set(volts=self._board.settings.get("volts", {}) | {str(pin): volts})
