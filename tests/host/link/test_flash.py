@@ -271,6 +271,16 @@ def test_a_full_flash_is_refused_and_the_old_runtime_goes_on(filesystem):
         assert status(board.port).hardware_id == hardware_id(REFERENCE_NODE)
 
 
+def test_a_damaged_file_system_is_named_and_the_old_runtime_goes_on(flashed, monkeypatch):
+    def space(repl):
+        raise flash_repl.BoardError("OSError: [Errno 5] EIO")
+
+    monkeypatch.setattr(flash_repl.Repl, "space", space)
+    with pytest.raises(ForebayError, match=r"file system .* is damaged.*erase its flash"):
+        flash(flashed.port, with_board(step_s=60))
+    assert status(flashed.port).hardware_id == hardware_id(REFERENCE_NODE)
+
+
 def test_the_runtimes_watchdog_is_fed_meanwhile_and_stopped_once_unwanted():
     with flashed_board(with_board(watchdog_ms=5000)) as board:
         status(board.port)
