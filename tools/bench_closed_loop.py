@@ -73,7 +73,7 @@ def _cases(args: argparse.Namespace) -> Iterator[Case]:
 
 def _cell(result: BenchResult) -> str:
     dark_h = (result.blackout_s - result.unavoidable_blackout_s) / 3600
-    return f"{result.fraction_of_optimum:.2%}" + (f" ({dark_h:.3g} h dark)" if dark_h else "")
+    return f"{result.fraction_of_optimum:.2%}" + (f" ({dark_h:,.0f} h dark)" if dark_h else "")
 
 
 def _measure(case: Case) -> tuple[dict[str, str], dict[str, str]]:

@@ -26,6 +26,8 @@ _SEASON_S = 1382400  # likewise a bias of the guide: 16 days
 _LEARNED = 4000  # the part of that bias to act on, of FULL
 _SPILL_S = 7200
 _NEARLY_FULL = 9700
+_MOST_SHORT = 1000  # a gauge may read this low when the battery takes no more
+_SHORT_S = 60  # in the sun near the top, for each sixteenth of a step that this is believed
 _SAFE_DAYS = 14  # of the floor, kept back when there is no schedule to go by
 
 # The places in `memory`. Energies are in sixteenths of a step of FULL.
@@ -34,6 +36,7 @@ _EXPECTED = 1  # the content that was expected by now; 0 if none was
 _SPELL = 2  # the harvest beyond the guide's, over the last hours
 _EXCESS = 3  # the same over the last weeks
 _USUAL = 4  # the guide's harvest over those weeks
+_SHORT = 5  # how far below FULL the gauge seems to stop
 
 
 def _scale(value: int, times: int, over: int) -> int:
@@ -82,7 +85,7 @@ class Controller:
         self._store_mj = max(self._sc_mj + config.get("battery_mj", 0), 1)
         self._sc_part = _scale(self._sc_mj, FULL, self._store_mj)
         self._reserve = config.get("reserve", 0) * (FULL - self._sc_part) // FULL
-        self.memory = [0] * 5
+        self.memory = [0] * 6
         self.power_nw = self.battery_share = self.charge_share = 0
         self.level = -1
         self.mode = MODE_SAFE
@@ -107,7 +110,8 @@ class Controller:
         guide = schedule.guide
         reserve = min(guide[layout.RESERVE] * (FULL // layout.FRACTION_ONE), FULL - 1)
         spare = stored - reserve
-        self._observe(stored)
+        top = self._top(step_s, sc, stored)
+        self._observe(stored, top)
         trim = self._plan_trim(schedule, step_s, sc, battery)
         if trim:
             self._follow(schedule, trim)
@@ -116,7 +120,7 @@ class Controller:
             spare += _NOISE
         else:
             self.mode = MODE_FEEDBACK
-            power_nw = self._guided_nw(schedule, sc, spare, FULL - reserve) if spare > 0 else 0
+            power_nw = self._guided_nw(schedule, sc, spare, top - reserve) if spare > 0 else 0
             self._set_power(power_nw, schedule.thrifty_level)
         # One step may count on the harvest for up to half the reserve; the next one finds out.
         self.power_nw = (
@@ -124,12 +128,20 @@ class Controller:
         )
         self._expect(schedule, step_s, stored)
 
-    def _observe(self, stored: int) -> None:
+    def _top(self, step_s: int, sc: int, stored: int) -> int:
+        """The content at which the stores are full, which a low gauge puts short of FULL."""
+        short = self.memory[_SHORT]
+        if sc > _NEARLY_FULL and stored > FULL - _MOST_SHORT:
+            short += step_s // _SHORT_S
+        self.memory[_SHORT] = short = min(short, (FULL - stored) * 16)
+        return FULL - short // 16
+
+    def _observe(self, stored: int, top: int) -> None:
         """Whatever the stores hold beyond what was expected is harvest beyond the guide's."""
         memory = self.memory
         surprise = stored * 16 - memory[_EXPECTED] if memory[_EXPECTED] else 0
         memory[_SPELL] += surprise
-        if stored > _NEARLY_FULL:  # spill would look like dull weather
+        if stored + FULL - top > _NEARLY_FULL:  # spill would look like dull weather
             memory[_SPELL] = max(memory[_SPELL], 0)
             surprise = max(surprise, 0)
         memory[_EXCESS] += surprise

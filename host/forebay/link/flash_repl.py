@@ -224,9 +224,18 @@ class Repl:
         version = ".".join(map(str, version))
         return Identity(printable(platform), printable(machine), name, version, mpy & 0xFF)
 
+    def damaged(self, how: str) -> BoardError:
+        return BoardError(
+            f"the file system of the board on {self.name} is damaged: {how}. "
+            "Save your files and the log, erase its flash, and flash again"
+        )
+
     def space(self) -> tuple[int, int, int]:
         """The file system's block size in bytes, all its blocks, and those that are free."""
-        _, block_bytes, blocks, free = self._run("_say(os.statvfs('/')[:4])")[0]
+        try:
+            _, block_bytes, blocks, free = self._run("_say(os.statvfs('/')[:4])")[0]
+        except BoardError as error:  # a torn write can leave a FAT entry that leads nowhere
+            raise self.damaged("its free space cannot be counted") from error
         return block_bytes, blocks, free
 
     def scan(self, *paths: str) -> dict[str, str | None]:

@@ -121,19 +121,13 @@ class Installer:
                 f"--main. Add --overwrite to replace it; it is then kept as {BACKUP_PATH}"
             )
         if any(f"{folder}/lib" in self._found for folder in _SLOTS):
-            raise self._damaged("a folder leads back to its root")
+            raise self._repl.damaged("a folder leads back to its root")
         for path in _SHADOWS:
             if path in self._found:
                 raise ForebayError(
                     f"{path} on the board on {name} would be imported in place of the runtime. "
                     f"Remove it, as with 'mpremote rm -r :{path}', and flash again"
                 )
-
-    def _damaged(self, how: str) -> ForebayError:
-        return ForebayError(
-            f"the file system of the board on {self._repl.name} is damaged: {how}. "
-            "Save your files and the log, erase its flash, and flash again"
-        )
 
     def _fill_spare(
         self,
@@ -150,10 +144,7 @@ class Installer:
                 repl.rename(path, f"{path}.{secrets.token_hex(2)}{_SET_ASIDE}")
             else:
                 repl.remove([path])
-        try:
-            block_bytes, _, free_blocks = repl.space()
-        except BoardError as error:  # a torn write can leave a FAT entry that cannot be followed
-            raise self._damaged("its free space cannot be counted") from error
+        block_bytes, _, free_blocks = repl.space()
         self._check_room(files, block_bytes, free_blocks)
         try:
             for folder in ("/lib", "/forebay", *_ROOTS):

@@ -272,10 +272,12 @@ def test_a_full_flash_is_refused_and_the_old_runtime_goes_on(filesystem):
 
 
 def test_a_damaged_file_system_is_named_and_the_old_runtime_goes_on(flashed, monkeypatch):
-    def space(repl):
-        raise flash_repl.BoardError("OSError: [Errno 5] EIO")
+    run = flash_repl.Repl._run
 
-    monkeypatch.setattr(flash_repl.Repl, "space", space)
+    def failing_statvfs(repl, code, *rest, **options):
+        return run(repl, "raise OSError(5)" if "statvfs" in code else code, *rest, **options)
+
+    monkeypatch.setattr(flash_repl.Repl, "_run", failing_statvfs)
     with pytest.raises(ForebayError, match=r"file system .* is damaged.*erase its flash"):
         flash(flashed.port, with_board(step_s=60))
     assert status(flashed.port).hardware_id == hardware_id(REFERENCE_NODE)

@@ -71,6 +71,13 @@ def test_a_wrong_gauge_or_a_small_battery_costs_under_a_point(fault):
     assert result.fraction_of_optimum > sound.fraction_of_optimum - 0.01
 
 
+def test_a_gauge_that_never_reads_full_is_seen_through():
+    scheduled, _, other = autumn()
+    low = GaugeError(gain=0.92)
+    result = run_in_process(scheduled.frame, NODE, scaled(other, 1.6), faults=[low])
+    assert result.ledger.spill_j < 0.1 * result.ledger.harvest_j  # 15% if it waited for 100%
+
+
 @pytest.mark.parametrize("factor", [0.6, 1.6])
 def test_the_node_adapts_to_a_panel_that_is_not_as_stated(factor):
     scheduled, _, other = autumn()
