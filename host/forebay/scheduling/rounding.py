@@ -70,9 +70,9 @@ def round_plan(problem: Problem, plan: Plan) -> Splits:
 
 def _unit_w(problem: Problem, power_w: Floats) -> float:
     cap_w = float(demand(problem, np.zeros(problem.epochs)).max())
-    span_s = problem.duration.sum()
+    span_s = float(problem.duration.sum())
     # A plan with nothing to spend still needs a unit that suits its guide.
-    usual_w = max(power_w @ problem.duration, problem.harvest.sum() / 64) / span_s
+    usual_w = max(float(power_w @ problem.duration), float(problem.harvest.sum()) / 64) / span_s
     unit_w = max(min(usual_w, cap_w) / _UNITS_IN_MEAN, power_w.max() / (layout.MAX_VALUE / 2), 1e-9)
     if unit_w < cap_w < math.inf:
         unit_w = cap_w / math.floor(cap_w / unit_w)  # plans often rest on the cap
