@@ -76,7 +76,7 @@ def run(args: argparse.Namespace) -> int:
     from forebay.emulator import load_scenario, run_bench
     from forebay.emulator.rig import span_to_cover
     from forebay.forecast import read_harvest
-    from forebay.frame import decode, read_frame
+    from forebay.frame import read_schedule
     from forebay.node import load_node
 
     if args.actual is None and args.site is None:
@@ -87,9 +87,10 @@ def run(args: argparse.Namespace) -> int:
         from forebay.cli.figure import plot_format
 
         plot_format(args.plot)
-    frame, node = read_frame(args.schedule), load_node(args.node)
+    frame, schedule = read_schedule(args.schedule)
+    node = load_node(args.node)
     faults = load_scenario(args.scenario) if args.scenario else ()
-    actual = read_harvest(args.actual, node, read_options(args), cover=span_to_cover(decode(frame)))
+    actual = read_harvest(args.actual, node, read_options(args), cover=span_to_cover(schedule))
     with output.progress("bench") as progress:
         result = run_bench(
             frame,

@@ -8,8 +8,8 @@ import numpy as np
 from forebay.cli.epoch_csv import write_epochs
 from forebay.cli.output import report, table
 from forebay.errors import InputError
-from forebay.files import check_outputs, read_bounded
-from forebay.frame import MAX_FRAME_BYTES, Schedule, decode, schedule_id
+from forebay.files import check_outputs
+from forebay.frame import Schedule, read_schedule, schedule_id
 from forebay.units import iso, si, span
 from forebay_wire import layout
 
@@ -26,8 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     check_outputs([args.csv, args.plot], [args.schedule, args.node])
-    frame = read_bounded(args.schedule, MAX_FRAME_BYTES, "schedule")
-    schedule = decode(frame, args.schedule)
+    frame, schedule = read_schedule(args.schedule)
     if args.node:
         _check_hardware(schedule, args)
     if args.plot:

@@ -7,7 +7,7 @@ import warnings
 from forebay.cli.output import progress, report
 from forebay.cli.port_options import add_port_options, open_client
 from forebay.errors import ForebayWarning
-from forebay.frame import Schedule, decode, read_frame, schedule_id
+from forebay.frame import Schedule, read_schedule, schedule_id
 from forebay.link.node_status import set_clock
 from forebay.units import iso
 
@@ -19,14 +19,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    frame = read_frame(args.schedule)
+    frame, schedule = read_schedule(args.schedule)
     with open_client(args) as client:
         with progress("uploading") as advance:
             sent = client.upload(frame, advance)
         if not args.keep_clock:
             set_clock(client, time.time())
     if not args.keep_clock:
-        _warn_unless_current(decode(frame), time.time())
+        _warn_unless_current(schedule, time.time())
     result = {
         "port": client.name,
         "schedule_id": schedule_id(frame),

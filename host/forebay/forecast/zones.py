@@ -2,6 +2,7 @@
 
 import re
 from datetime import datetime, timedelta, timezone, tzinfo
+from functools import cache
 from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
@@ -12,6 +13,7 @@ from forebay.units import DAY_S, HOUR_S
 
 _EPOCH = datetime(1970, 1, 1)
 _QUARTER_S = 900  # every zone changes its clocks on a quarter of an hour
+_zone_names = cache(available_timezones)  # each call searches the disk
 
 # Each abbreviation is a fixed offset, in hours. CST and PST are the North American ones.
 _ABBREVIATIONS = {
@@ -39,7 +41,7 @@ def find_zone(text: str) -> tzinfo | None:
         offset_h = int(hours) + int(minutes) / 60 + float(fraction)
         return fixed_zone(float(f"{sign}1") * offset_h * HOUR_S) if offset_h <= 14 else None
     if re.fullmatch(r"[a-z]{3,}(/[a-z][\w+-]+)+", name):
-        return next((ZoneInfo(key) for key in available_timezones() if key.lower() == name), None)
+        return next((ZoneInfo(key) for key in _zone_names() if key.lower() == name), None)
     return None
 
 

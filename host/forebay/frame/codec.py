@@ -154,8 +154,12 @@ def schedule_id(frame: bytes) -> str:
     return f"{_read_header(frame, 'the frame')[0].id:08x}"
 
 
+def read_schedule(path: StrPath) -> tuple[bytes, Schedule]:
+    """A schedule file's bytes, checked whole, and what they say."""
+    frame = read_bounded(path, MAX_FRAME_BYTES, "schedule")
+    return frame, decode(frame, path)
+
+
 def read_frame(path: StrPath) -> bytes:
     """Read a schedule file and check it whole."""
-    frame = read_bounded(path, MAX_FRAME_BYTES, "schedule")
-    decode(frame, path)
-    return frame
+    return read_schedule(path)[0]

@@ -34,7 +34,8 @@ class Scheduled:
     planned: NodePlan  # the optimum for the harvest as given, above the reserve
     frame: bytes  # the .fbs file
     typical: bool
-    reserve_j: Floats  # the battery's content that the plan keeps, by epoch
+    open_loop: bool
+    period_s: int  # 0: it does not repeat
 
     @cached_property
     def schedule(self) -> Schedule:
@@ -85,8 +86,7 @@ def make_schedule(
     stage(0.7, 1)(0.3)
     frame = encode(replace(schedule, open_loop=open_loop, typical=typical, period_s=period_s))
     stage(0.7, 1)(1)
-    reserve_j = np.full(schedule.epochs, planned.problem.battery_reserve)
-    return Scheduled(planned, frame, typical, reserve_j)
+    return Scheduled(planned, frame, typical, bool(open_loop), period_s)
 
 
 def _in_whole_seconds(harvest: Harvest) -> Harvest:
