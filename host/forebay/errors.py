@@ -1,5 +1,8 @@
 """Errors and warnings whose text is written for the user."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class ForebayError(Exception):
     """Something the user can put right. The message names the cause and the remedy."""
@@ -11,3 +14,12 @@ class InputError(ForebayError, ValueError):
 
 class ForebayWarning(UserWarning):
     """The work went on, but with an assumption or a shortfall that the user should know of."""
+
+
+@contextmanager
+def naming(name: object) -> Iterator[None]:
+    """Put a file's name before the message of an InputError."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from error

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from forebay.errors import ForebayError, ForebayWarning, InputError
 from forebay.forecast import Harvest
-from forebay.node.spec import Battery, NodeSpec
+from forebay.node.spec import NEW_BATTERY, Battery, NodeSpec
 from forebay.planner import Infeasible, Problem, least_feasible
 from forebay.planner.problem import Progress
 from forebay.planning import NodePlan, plan_node
@@ -24,7 +24,6 @@ Part = Literal["battery", "supercap", "panel"]
 PARTS: dict[Part, str] = {"battery": "battery", "supercap": "supercapacitor", "panel": "panel"}
 
 _MOST_GROWTH = 1e4
-_NEW_BATTERY = Battery(efficiency=0.8)
 _MULTIPLES = {
     "battery": (0.25, 0.5, 1, 2, 4, 8),
     "supercap": (0, 0.25, 0.5, 1, 2, 4, 8),
@@ -50,7 +49,7 @@ class Design:
         if "battery" in sizes:
             battery = node.battery
             if battery == Battery() and sizes["battery"]:
-                battery = _NEW_BATTERY
+                battery = NEW_BATTERY
                 text = f"the node has no [battery]; its efficiency is taken as {battery.efficiency}"
                 warnings.warn(text, ForebayWarning, stacklevel=1)
             node = replace(node, battery=replace(battery, capacity_j=sizes["battery"]))

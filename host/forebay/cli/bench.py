@@ -2,12 +2,11 @@
 
 import argparse
 import sys
-from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from forebay.cli import output
 from forebay.cli.forecast_options import add_forecast_options, read_options
-from forebay.cli.port_options import add_port_options
+from forebay.cli.port_options import add_port_options, number_between
 from forebay.errors import InputError
 from forebay.files import StrPath, check_outputs
 from forebay.link.console import printable
@@ -17,18 +16,6 @@ if TYPE_CHECKING:
     from forebay.emulator import BenchResult
 
 EXIT_CHECK_FAILED = 3
-
-
-def _number(low: float, high: float, what: str) -> Callable[[str], float]:
-    def parse(text: str) -> float:
-        try:
-            if low <= float(text) <= high:
-                return float(text)
-        except ValueError:
-            pass
-        raise argparse.ArgumentTypeError(f"{text!r} is not {what}")
-
-    return parse
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -52,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     pace.add_argument(
         "--speed",
-        type=_number(1e-3, 1e12, "a speed, such as 60 for a minute each second"),
+        type=number_between(1e-3, 1e12, "a speed, such as 60 for a minute each second"),
         help="virtual seconds in a real one (default: as many as it can)",
     )
     files = parser.add_argument_group("output files")
@@ -63,7 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     checks.add_argument("--fail-on-blackout", action="store_true", help="allow no blackout")
     checks.add_argument(
         "--min-fraction",
-        type=_number(0, 1, "a fraction from 0 to 1, such as 0.95"),
+        type=number_between(0, 1, "a fraction from 0 to 1, such as 0.95"),
         metavar="F",
         help="the least share of the optimum, such as 0.95",
     )
@@ -83,10 +70,7 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("give the harvest with --actual FILE; the plan's own forecast will do")
     inputs = [args.schedule, args.node, args.actual, args.scenario, args.main, *args.module]
     check_outputs([args.trace, args.plot, args.log], inputs)
-    if args.plot:
-        from forebay.cli.figure import plot_format
-
-        plot_format(args.plot)
+    output.check_plot(args.plot)
     frame, schedule = read_schedule(args.schedule)
     node = load_node(args.node)
     faults = load_scenario(args.scenario) if args.scenario else ()

@@ -44,10 +44,7 @@ def run(args: argparse.Namespace) -> None:
     from forebay.scheduling import make_schedule
 
     check_outputs([args.plot], [args.forecast, args.node, args.actual, args.scenario])
-    if args.plot:
-        from forebay.cli.figure import plot_format
-
-        plot_format(args.plot)
+    output.check_plot(args.plot)
     node, options = load_node(args.node), read_options(args)
     faults = emulator.load_scenario(args.scenario) if args.scenario else ()
     actual = forecast = read_harvest(args.forecast, node, options)

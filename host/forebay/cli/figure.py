@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -39,7 +40,7 @@ _STYLE = {
 
 
 def plot_format(path: StrPath) -> str:
-    """The format that a plot's name asks for. Call it before long work, to fail early."""
+    """The format that a plot's name asks for."""
     suffix = Path(path).suffix.lower().lstrip(".") or "png"
     if suffix not in _FORMATS:
         raise InputError(f"cannot plot to {path}: the name must end in .png, .svg or .pdf")
@@ -72,6 +73,15 @@ def date_axis(axes: Axes, utc_offset_s: int = 0) -> None:
     first = dates.num2date(axes.get_xlim()[0] + 1 / DAY_S)  # type: ignore[no-untyped-call, unused-ignore]
     zone = f"UTC{utc_offset_s / HOUR_S:+g}" if utc_offset_s else "UTC"
     axes.set_xlabel(f"from {first:%Y-%m-%d}, in {zone}")
+
+
+def shade(axes: Axes, spans_s: ArrayLike, utc_offset_s: int, **style: Any) -> None:
+    """Mark (start, end) pairs of Unix times over the axes' whole height."""
+    if len(spans := as_dates(spans_s, utc_offset_s)):
+        bars = [(start, end - start) for start, end in spans]
+        axes.broken_barh(
+            bars, (0, 1), transform=axes.get_xaxis_transform(), color=BLACKOUT, **style
+        )
 
 
 def legend_above(axes: Axes) -> None:

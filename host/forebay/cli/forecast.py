@@ -7,7 +7,7 @@ import numpy as np
 
 from forebay.cli.epoch_csv import write_epochs
 from forebay.cli.forecast_options import add_forecast_options, read_options
-from forebay.cli.output import report, table
+from forebay.cli.output import check_plot, report, table
 from forebay.files import StrPath, check_outputs
 from forebay.forecast import Series, read_series
 from forebay.node import load_node
@@ -38,10 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     options = read_options(args)
     check_outputs([args.plot, args.csv], [args.file, args.node])
-    if args.plot:
-        from forebay.cli.figure import plot_format
-
-        plot_format(args.plot)
+    check_plot(args.plot)
     node = load_node(args.node) if args.node else None
     series = read_series(args.file, options, node=node)
     if args.csv:

@@ -36,6 +36,14 @@ def table(rows: Iterable[Sequence[str]], align: str = "") -> str:
     )
 
 
+def check_plot(path: StrPath | None) -> None:
+    """Refuse a plot's name before any long work. Matplotlib loads only if one is asked for."""
+    if path:
+        from forebay.cli.figure import plot_format
+
+        plot_format(path)
+
+
 def _as_text(cell: object) -> object:
     # A spreadsheet runs text that starts like a formula.
     risky = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))

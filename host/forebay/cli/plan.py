@@ -10,7 +10,7 @@ import numpy as np
 
 from forebay.cli.epoch_csv import write_epochs
 from forebay.cli.forecast_options import add_forecast_options, read_options
-from forebay.cli.output import progress, report
+from forebay.cli.output import check_plot, progress, report
 from forebay.cli.plan_summary import describe, summarise
 from forebay.cli.port_options import add_port_options, open_client
 from forebay.errors import ForebayWarning
@@ -57,10 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     check_outputs([args.output, args.plot, args.csv], [args.file, args.node])
-    if args.plot:
-        from forebay.cli.figure import plot_format
-
-        plot_format(args.plot)
+    check_plot(args.plot)
     node, options = load_node(args.node), read_options(args)
     if args.port:
         with open_client(args) as client:

@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from collections.abc import Callable
 from functools import partial
 
 from forebay.link import Client, connect
@@ -18,13 +19,16 @@ def _baud(text: str) -> int:
     return int(text)
 
 
-def _seconds(text: str) -> float:
-    try:
-        if 0 <= float(text) <= _MAX_WAIT_S:
-            return float(text)
-    except ValueError:
-        pass
-    raise argparse.ArgumentTypeError(f"{text!r} is not a number of seconds, 0 to {_MAX_WAIT_S}")
+def number_between(low: float, high: float, what: str) -> Callable[[str], float]:
+    def parse(text: str) -> float:
+        try:
+            if low <= float(text) <= high:
+                return float(text)
+        except ValueError:
+            pass
+        raise argparse.ArgumentTypeError(f"{text!r} is not {what}")
+
+    return parse
 
 
 def _port(text: str) -> str:
@@ -49,7 +53,7 @@ def add_port_options(
     )
     group.add_argument(
         "--wait",
-        type=_seconds,
+        type=number_between(0, _MAX_WAIT_S, f"a number of seconds, 0 to {_MAX_WAIT_S}"),
         metavar="SECONDS",
         help=f"how long to wait for a node that is booting or asleep (default: {DEFAULT_WAIT_S:g})",
     )

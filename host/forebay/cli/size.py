@@ -7,11 +7,10 @@ from functools import partial
 from typing import Any
 
 from forebay.cli.forecast_options import add_forecast_options, read_options
-from forebay.cli.output import progress, report, table
+from forebay.cli.output import check_plot, progress, report, table
 from forebay.errors import InputError
-from forebay.files import check_outputs, read_bounded
-from forebay.forecast import harvest_of, parse_forecast, parse_span
-from forebay.forecast.reading import MAX_FILE_BYTES
+from forebay.files import check_outputs
+from forebay.forecast import harvest_of, parse_file, parse_span
 from forebay.node import NodeSpec, load_node
 from forebay.node.spec import COULOMBS_PER_MAH
 from forebay.planner.infeasible import rounded
@@ -53,14 +52,10 @@ def run(args: argparse.Namespace) -> None:
     if args.against and (not args.sweep or against == part):
         raise InputError("--against names a second part for --sweep, other than --part")
     check_outputs([args.sweep], [args.file, args.node])
-    if args.sweep:
-        from forebay.cli.figure import plot_format
-
-        plot_format(args.sweep)
+    check_plot(args.sweep)
     node = _with_reports(load_node(args.node), args)
     options = read_options(args)
-    data = read_bounded(args.file, MAX_FILE_BYTES, "forecast") if args.file else None
-    series = parse_forecast(data, args.file or "", options)
+    series = parse_file(args.file or None, options)
     design = Design(node, partial(harvest_of, series, options=options))
     with progress("sizing") as advance:
         least = smallest(design, part, advance)

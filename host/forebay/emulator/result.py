@@ -13,6 +13,7 @@ from forebay.emulator.simulation import Outcome
 from forebay.emulator.trace import Trace
 from forebay.frame import Schedule
 from forebay.node.spec import NodeSpec
+from forebay.planning.problem import utc_offset_s
 
 if TYPE_CHECKING:
     from forebay.link.node_log import NodeLog
@@ -85,7 +86,7 @@ def judge(
         resets=outcome.resets,
         ledger=outcome.ledger,
         trace=trace,
-        utc_offset_s=offset_s if rig.node.utc_offset_s is None else rig.node.utc_offset_s,
+        utc_offset_s=utc_offset_s(rig.node, rig.harvest),
     )
 
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from forebay.emulator import faults
-from forebay.errors import InputError
+from forebay.errors import naming
 from forebay.files import StrPath
 from forebay.node.schema import Kind, ListOf, Number, Table, Text, Version
 from forebay.text import read_toml
@@ -54,10 +54,8 @@ _SCENARIO = Table(
 def load_scenario(path: StrPath) -> tuple[faults.Fault, ...]:
     """Read and check a scenario file. Raises InputError, naming the key and what it may hold."""
     tables = read_toml(path, "scenario file")
-    try:
+    with naming(path):
         checked = _SCENARIO.check(tables)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
     checked.pop("version", None)
     return tuple(
         _TABLES[name][0](**keys)

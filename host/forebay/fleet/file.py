@@ -10,7 +10,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, Self
 
-from forebay.errors import InputError
+from forebay.errors import InputError, naming
 from forebay.files import StrPath
 from forebay.forecast import ReadOptions
 from forebay.forecast.options import CHOICES
@@ -127,15 +127,13 @@ class Fleet:
 def load_fleet(path: StrPath) -> Fleet:
     """Read a fleet file. Paths in it are relative to its folder."""
     tables = read_toml(path, "fleet file")
-    try:
+    with naming(path):
         if isinstance(tables.get("node"), list):
             raise InputError("start each node with [[nodes]], not [[node]]")
         keys = _FLEET.check(tables)
         name, count = Counter(name for name, _ in keys["nodes"]).most_common(1)[0]
         if count > 1:
             raise InputError(f"{count} nodes are named {name!r}; give each its own name")
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
 
     def locate(text: str) -> Path:
         return Path(path).parent / os.path.expanduser(text)
@@ -154,10 +152,8 @@ def load_fleet(path: StrPath) -> Fleet:
 
 def _read_node_file(path: Path) -> _Keys:
     tables = read_toml(path, "node file")
-    try:
+    with naming(path):
         return _NODE_PART.check(tables)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
 
 
 def _merged(below: _Keys, above: _Keys, table: Table) -> _Keys:

@@ -1,12 +1,10 @@
 """The way from a file to a harvest."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
 
-from forebay.errors import InputError
+from forebay.errors import InputError, naming
 from forebay.files import StrPath, read_bounded
 from forebay.forecast.formats import recognise
 from forebay.forecast.harvest import Harvest
@@ -64,7 +62,7 @@ def parse_forecast(data: bytes | None, name: str, options: ReadOptions = _DEFAUL
         return _clear_sky(options)
     if options.cloud is not None:
         raise InputError("--cloud is for the clear sky of --site, with no file; use --scale")
-    with _naming(name):
+    with naming(name):
         table, convention = recognise(data, options)
         rows = read_rows(table, convention, options)
         del data, table  # a large file's text would double the peak of memory
@@ -99,21 +97,13 @@ def _placed(
 ) -> Series:
     if series.reading.format == "clear-sky":
         options = replace(options, step=options.step or HOUR_S)
-    with _naming(series.reading.file or "the clear sky"):
+    with naming(series.reading.file or "the clear sky"):
         if series.dates == "none":
             series, options = with_dates(series, options, cover), replace(options, start=None)
         # The panel comes before any move or resampling: it depends on the sun and on each row.
         if node is not None:
             series = with_harvest(series, node.harvester)
         return place(series, options, cover)
-
-
-@contextmanager
-def _naming(name: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from error
 
 
 def _clear_sky(options: ReadOptions) -> Series:

@@ -11,7 +11,7 @@ from itertools import pairwise
 
 from forebay.errors import ForebayError, ForebayWarning
 from forebay.link.client import Client
-from forebay.link.node_status import REASONS
+from forebay.link.node_status import reason_name
 from forebay.units import DAY_S
 from forebay_wire import commands, record
 from forebay_wire.units import EPOCH_UNIX_S, FULL
@@ -159,7 +159,7 @@ def _row(body: bytes, header: _Header) -> LogRow:
         empty=bool(flags & record.ROW_EMPTY),
         restart=bool(flags & record.ROW_RESTART),
         backdated=bool(flags & record.ROW_NO_CLOCK),
-        reason=REASONS.get(reason, (f"reason {reason}",))[0] if reason else "",
+        reason=reason_name(reason),
     )
 
 

@@ -120,6 +120,11 @@ def _store_text(content: float | None, energy_j: float | None, volts: float | No
     return "none" if volts is None else f"{content:.1%}, {si(energy_j, 'J')}, {volts:.3f} V"
 
 
+def reason_name(reason: int) -> str:
+    """The name that scripts see; empty if there is no reason."""
+    return REASONS.get(reason, (f"reason {reason}",))[0] if reason else ""
+
+
 def _measured(value: int, per_unit: float) -> float | None:
     return None if value < 0 else value / per_unit
 
@@ -139,7 +144,7 @@ def read_status(client: Client) -> Status:
         sc = battery = -1
     return Status(
         mode=MODES.get(mode, f"mode {mode}"),
-        reason=REASONS.get(reason, (f"reason {reason}",))[0] if reason else None,
+        reason=reason_name(reason) or None,
         schedule_id=f"{schedule:08x}" if scheduled else None,
         hardware_id=hardware if configured else None,
         time_s=now_s + EPOCH_UNIX_S if flags & record.HAS_CLOCK else None,

@@ -5,7 +5,7 @@ from dataclasses import asdict, replace
 from itertools import pairwise
 from typing import Any
 
-from forebay.errors import InputError
+from forebay.errors import InputError, naming
 from forebay.files import StrPath
 from forebay.node.keys import NODE
 from forebay.node.spec import (
@@ -31,10 +31,8 @@ _MIN_WATCHDOG_MS = 1000
 def load_node(path: StrPath) -> NodeSpec:
     """Read and check a node.toml. Raises InputError, naming the key and what it may hold."""
     tables = read_toml(path, "node file")
-    try:
+    with naming(path):
         return parse_node(tables)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
 
 
 def parse_node(tables: _Keys) -> NodeSpec:

@@ -60,6 +60,9 @@ class Battery:
     curve: tuple[tuple[float, float], ...] = LIPO_CURVE  # its two ends are the cut-offs
 
 
+NEW_BATTERY = Battery(efficiency=0.8)  # assumed when one is proposed for a node that has none
+
+
 @dataclass(frozen=True)
 class RadioLevel:
     dbm: float

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from forebay.forecast.harvest import Harvest
-from forebay.node.spec import COULOMBS_PER_MAH, Battery, NodeSpec
+from forebay.node.spec import COULOMBS_PER_MAH, NEW_BATTERY, NodeSpec
 from forebay.planner import Infeasible, least_feasible
 from forebay.planner.infeasible import rounded
 from forebay.planning.problem import strict_problem, utc_offset_s
@@ -17,7 +17,6 @@ from forebay.units import DAY_S, iso, si, span
 
 _MAX_CURE_EPOCHS = 20_000  # each cure takes several linear programs
 _MOST_GROWTH = 1000  # a part larger than this is no advice
-_NEW_BATTERY = Battery(efficiency=0.8)
 
 
 class NodeInfeasible(Infeasible):
@@ -88,7 +87,7 @@ def _down(value: float) -> str:
 
 def _store_cures(node: NodeSpec, harvest: Harvest) -> Iterator[str]:
     old_j, supercap = node.battery.capacity_j, node.supercap
-    sized = node if old_j else replace(node, battery=_NEW_BATTERY)
+    sized = node if old_j else replace(node, battery=NEW_BATTERY)
     need_j = strict_problem(node, harvest).base_power * harvest.duration_s.sum()
     high_j = _MOST_GROWTH * max(old_j, need_j)
     if x := _least(lambda x: _with(sized, "battery", capacity_j=x), harvest, old_j, high_j):

@@ -107,14 +107,7 @@ def _draw_store(
 
 
 def _mark_blackouts(panels: list[Axes], result: BenchResult) -> None:
-    spans = look.as_dates(result.trace.spans(result.trace.dark), result.utc_offset_s)
-    for axes in panels[1:] if len(spans) else ():
-        axes.broken_barh(
-            [(start, end - start) for start, end in spans],
-            (0, 1),
-            transform=axes.get_xaxis_transform(),
-            color=look.BLACKOUT,
-            alpha=0.3,
-            linewidth=0,
-            label="blackout" if axes is panels[-1] else None,
-        )
+    spans_s = result.trace.spans(result.trace.dark)
+    for axes in panels[1:]:
+        label = "blackout" if axes is panels[-1] else None
+        look.shade(axes, spans_s, result.utc_offset_s, alpha=0.3, linewidth=0, label=label)

@@ -29,16 +29,7 @@ def plot_forecast(path: StrPath, series: Series) -> None:
         grid = canvas.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
         for axes, (track, heading, unit) in zip(grid, panels, strict=True):
             _draw(axes, series, track)
-            if len(gaps):
-                ends = look.as_dates(gaps, series.utc_offset_s)
-                axes.broken_barh(
-                    [(start, end - start) for start, end in ends],
-                    (0, 1),
-                    transform=axes.get_xaxis_transform(),
-                    color=look.BLACKOUT,
-                    alpha=0.15,
-                    label="no data",
-                )
+            look.shade(axes, gaps, series.utc_offset_s, alpha=0.15, label="no data")
             axes.set_title(heading[:70])
             axes.set_ylim(bottom=0)
             axes.yaxis.set_major_formatter(

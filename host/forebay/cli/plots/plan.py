@@ -22,16 +22,8 @@ def plot_plan(path: StrPath, planned: NodePlan) -> None:
         for draw, axes in zip(panels, rows, strict=True):
             draw(axes, planned, bins)
             axes.margins(x=0)
-        spells = look.as_dates([(s.start_s, s.end_s) for s in dark_spells(planned)], offset_s)
-        if len(spells):
-            rows[1].broken_barh(
-                [(start, end - start) for start, end in spells],
-                (0, 1),
-                transform=rows[1].get_xaxis_transform(),
-                color=look.BLACKOUT,
-                alpha=0.25,
-                label="dark",
-            )
+        spells_s = [(spell.start_s, spell.end_s) for spell in dark_spells(planned)]
+        look.shade(rows[1], spells_s, offset_s, alpha=0.25, label="dark")
         for axes in rows:
             if axes.get_legend_handles_labels()[0]:
                 look.legend_above(axes)
