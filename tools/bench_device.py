@@ -9,6 +9,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from reference import FILE_SYSTEMS
+
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 interpreters = import_module("support.micropython")
 run_sweep = import_module("support.link_runner").run_sweep
@@ -22,7 +24,6 @@ OPTIONS = {
     "for asyncio": "aio",
     "on the bench": "bench",
 }
-FILE_SYSTEMS = {"littlefs": "littlefs", "fat512": "FAT, 512 B", "fat4096": "FAT, 4 kB"}
 CUTS = {
     "between writes, or part-way through one": ["before", *["torn"] * 8],
     "the whole block is lost": ["erased", "noise"],

@@ -8,7 +8,7 @@ import time
 from importlib import import_module
 from pathlib import Path
 
-from reference import markdown
+from reference import FILE_SYSTEMS, markdown
 
 from forebay.frame import schedule_id
 from forebay.link import LinkError
@@ -22,7 +22,6 @@ run_sweep = import_module("support.link_runner").run_sweep
 sample_frame = import_module("support.frames").sample_frame
 
 YEARS = [sample_frame(8760, seed=seed) for seed in range(3)]
-FILE_SYSTEMS = {"littlefs": "littlefs", "fat512": "FAT, 512 B", "fat4096": "FAT, 4 kB"}
 CUTS = {
     "between writes": ["before"],
     "write stops part-way": ["torn", "torn"],

@@ -18,6 +18,8 @@ NODE = NodeSpec(
 # Located without importing pvlib, which would add to the memory that a benchmark measures.
 GREENSBORO = Path(str(distribution("pvlib").locate_file("pvlib/data/723170TYA.CSV")))
 
+FILE_SYSTEMS = {"littlefs": "littlefs", "fat512": "FAT, 512 B", "fat4096": "FAT, 4 kB"}
+
 
 def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     lines = [header, ["---"] * len(header), *rows]

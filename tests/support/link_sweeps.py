@@ -129,6 +129,16 @@ def _torn(old, new, tear):
     return new[:at] + bytes([random.getrandbits(8) | byte for byte in new[at:]])
 
 
+def cut_images(image, writes, tears):
+    """The flash as each tear of each write leaves it."""
+    for at, data in writes:
+        for tear in tears if data else ("before",):
+            cut = bytearray(image)
+            cut[at : at + len(data)] = _torn(bytes(image[at : at + len(data)]), data, tear)
+            yield cut
+        image[at : at + len(data)] = data
+
+
 def power_cuts(kind, earlier, new, tears, tight=False):
     """Upload `new` after the frames `earlier`, and boot from the flash as each write leaves it.
 
@@ -144,14 +154,10 @@ def power_cuts(kind, earlier, new, tears, tight=False):
     upload(store, new)
     counts = dict.fromkeys(("cuts", "old", "new", "lost", "wrong", "no_fallback", "stuck"), 0)
     counts["writes"] = len(flash.writes)
-    for at, data in flash.writes + [(0, b"")]:  # noqa: RUF005
-        for tear in tears if data else ("before",):
-            cut = bytearray(image)
-            cut[at : at + len(data)] = _torn(bytes(image[at : at + len(data)]), data, tear)
-            counts["cuts"] += 1
-            for outcome in _after_cut(Flash(kind, cut), earlier, new):
-                counts[outcome] += 1
-        image[at : at + len(data)] = data
+    for cut in cut_images(image, flash.writes + [(0, b"")], tears):  # noqa: RUF005
+        counts["cuts"] += 1
+        for outcome in _after_cut(Flash(kind, cut), earlier, new):
+            counts[outcome] += 1
     return counts
 
 

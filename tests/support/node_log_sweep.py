@@ -3,7 +3,7 @@
 import struct
 from binascii import crc32
 
-from link_sweeps import ROOT, Flash, _torn, active, boot, upload
+from link_sweeps import ROOT, Flash, active, boot, cut_images, upload
 
 from forebay_node.log import Log
 from forebay_wire import record
@@ -58,14 +58,10 @@ def power_cuts(kind, frame, tears):
         _write(rows, 1)
         kept = set(_hours()) - {rows}
         counts["writes"] += len(flash.writes)
-        for at, data in flash.writes:
-            for tear in tears:
-                cut = bytearray(image)
-                cut[at : at + len(data)] = _torn(bytes(image[at : at + len(data)]), data, tear)
-                counts["cuts"] += 1
-                for fault in _faults(Flash(kind, cut), frame, kept):
-                    counts[fault] += 1
-            image[at : at + len(data)] = data
+        for cut in cut_images(image, flash.writes, tears):
+            counts["cuts"] += 1
+            for fault in _faults(Flash(kind, cut), frame, kept):
+                counts[fault] += 1
     return counts
 
 

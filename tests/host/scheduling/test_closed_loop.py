@@ -26,6 +26,12 @@ def autumn():
     return make_schedule(NODE, harvest), harvest, other
 
 
+@cache
+def sound_run():
+    scheduled, _, other = autumn()
+    return run_in_process(scheduled.frame, NODE, other)
+
+
 def test_while_the_forecast_holds_the_node_executes_the_plan():
     scheduled, harvest, _ = autumn()
     result = run_in_process(scheduled.frame, NODE, harvest)
@@ -44,7 +50,7 @@ def test_the_plan_keeps_the_reserve_of_a_large_supercapacitor_too():
 
 def test_in_other_weather_the_closed_loop_survives_where_the_open_one_does_not():
     scheduled, _, other = autumn()
-    closed = run_in_process(scheduled.frame, NODE, other)
+    closed = sound_run()
     blind = run_in_process(scheduled.frame, NODE, other, open_loop=True)
     assert (closed.trace.mode == MODE_FEEDBACK).mean() > 0.9
     assert (blind.trace.mode == MODE_PLAN)[~blind.trace.dark].all()
@@ -65,7 +71,7 @@ def test_in_other_weather_the_closed_loop_survives_where_the_open_one_does_not()
 )
 def test_a_wrong_gauge_or_a_small_battery_costs_under_a_point(fault):
     scheduled, _, other = autumn()
-    sound = run_in_process(scheduled.frame, NODE, other)
+    sound = sound_run()
     result = run_in_process(scheduled.frame, NODE, other, faults=[fault])
     assert result.blackout_s == 0
     assert result.fraction_of_optimum > sound.fraction_of_optimum - 0.01
