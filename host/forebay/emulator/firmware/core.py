@@ -219,9 +219,9 @@ def _pass_time(span_ms: int) -> None:
         step_ms = credit_ms if span_ms == FOREVER else min(span_ms, credit_ms)
         _skipped_ms += step_ms
         settings["skipped_ms"] += step_ms
+        receive()  # first: what the host sends on hearing of the end belongs to the time after it
         if step_ms == credit_ms:
             report()
-        receive()
     elif speed == 1 or span_ms <= 0:
         receive(span_ms)
     else:

@@ -190,6 +190,31 @@ def test_a_booting_board_is_deaf(make_board):
     assert b"42" not in board.output
 
 
+def test_what_the_host_sends_the_moment_a_skip_returns_is_heard():
+    script = """
+        from firmware import core
+        from firmware.channel import Decoder
+
+        class Host:
+            answer = b''
+            def read(self, timeout_ms):
+                answer, self.answer = self.answer, b''
+                return answer
+            def write(self, data):
+                Decoder(print, self.on_event).feed(data)
+            def on_event(self, name, kept, watchdog_ms):
+                if kept['skipped_ms'] == 5000:
+                    self.answer = b'hello'
+
+        core.uptime_ms = lambda: core._skipped_ms  # so the sleep and the skip end together
+        core.host, core.settings['skip_ms'] = Host(), 5000
+        core.wait_deaf(5000)
+        core.receive()
+        print(core.console.take(-1))
+    """
+    assert run_unix(script).strip() == "b'hello'"
+
+
 @pytest.mark.parametrize(("chip", "kept"), [("rp2", 400), ("esp32", 260)])
 def test_the_esp32_console_overflows_silently(make_board, chip, kept):
     board = make_board(chip=chip)
