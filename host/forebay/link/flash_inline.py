@@ -4,18 +4,23 @@ MicroPython's own const() does this only within one module, and CPython cannot i
 """
 
 import ast
+import threading
 from importlib import import_module
 from typing import Any
+
+# In some releases of CPython 3.11, two threads in `ast.parse` raise SystemError (gh-106905).
+parser_lock = threading.Lock()
 
 _WIRE = "forebay_wire"
 
 
 def inline_constants(source: bytes, module: str) -> bytes:
     """A device module without its upper-case names, and without the imports that they needed."""
-    tree = ast.parse(source)
-    values = _constants(tree, module)
-    tree.body = [statement for statement in tree.body if not _defines_constant(statement)]
-    tree = _Inliner(values).visit(tree)
+    with parser_lock:
+        tree = ast.parse(source)
+        values = _constants(tree, module)
+        tree.body = [statement for statement in tree.body if not _defines_constant(statement)]
+        tree = _Inliner(values).visit(tree)
     used = {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
     kept = []
     for statement in tree.body:

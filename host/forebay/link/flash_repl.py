@@ -17,6 +17,7 @@ from mpremote.transport_serial import SerialTransport
 
 from forebay.link.console import PROMPT, printable
 from forebay.link.errors import LinkError, NoAnswerError
+from forebay.link.flash_inline import parser_lock
 from forebay.link.ports import READ_TIMEOUT_S
 
 GET_MICROPYTHON = (
@@ -206,7 +207,7 @@ class Repl:
         lines = (line.partition(_RESULT.encode())[2] for line in out.splitlines())
         results = [line for line in lines if line]
         digest.update(b"".join(results[:-1]))
-        with suppress(ValueError, SyntaxError):
+        with suppress(ValueError, SyntaxError), parser_lock:
             values = [ast.literal_eval(line.decode()) for line in results]
             if values[-1:] == [digest.digest()[:_DIGEST_BYTES]]:
                 return values[:-1]

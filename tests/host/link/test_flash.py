@@ -1,5 +1,6 @@
 """Flashing, against the virtual board. mpremote checks what ends up on it."""
 
+import gc
 import json
 import random
 import runpy
@@ -335,6 +336,15 @@ def test_a_node_whose_link_has_its_own_uart():
         assert status(board.uart_port).hardware_id
 
 
+@pytest.fixture
+def collector_yields():
+    """Threads take turns inside the garbage collector, as they may at any finalizer."""
+    gc.callbacks.append(pause := lambda phase, info: time.sleep(0.005))
+    yield
+    gc.callbacks.remove(pause)
+
+
+@pytest.mark.usefixtures("collector_yields")
 def test_boards_are_flashed_in_parallel(capsys):
     flash_files._compiled_runtime.cache_clear()
     barrier = threading.Barrier(3)
