@@ -146,7 +146,9 @@ def workbook_sheets(data: bytes) -> dict[str, Sheet]:
                 )
             if "xl/workbook.xml" not in archive.namelist():
                 raise InputError("it is a zip archive but no xlsx; unpack it, or save it as CSV")
-        with warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
+        with warnings.catch_warnings():
+            # These are about styles. The filter holds in every thread, so it must stay narrow.
+            warnings.filterwarnings("ignore", module="openpyxl")
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             pages = [page for page in book.worksheets if page.sheet_state == "visible"]
             texts = {page.title: _page_text(page) for page in pages}

@@ -1,6 +1,8 @@
 """Any table, as people save it."""
 
 import io
+import warnings
+import zipfile
 from datetime import date, datetime, time
 
 import openpyxl
@@ -282,6 +284,26 @@ SPLIT = [
 def test_xlsx(read, rows):
     series = read(workbook(Notes=[["Read me", 1]], Data=rows))
     assert (series.start_s, rates(series)) == (unix("2024-06-15T23:00"), pytest.approx([1.234, 2]))
+
+
+def test_xlsx_silences_the_librarys_warnings_and_no_others(read, monkeypatch):
+    with zipfile.ZipFile(io.BytesIO(workbook(Data=[["time", "W"], [1718488800, 1]]))) as styled:
+        parts = {name: styled.read(name) for name in styled.namelist()}
+    with zipfile.ZipFile(data := io.BytesIO(), "w") as bare:
+        for name, part in (parts | {"xl/styles.xml": "<styleSheet/>"}).items():
+            bare.writestr(name, part)
+    load = openpyxl.load_workbook
+    with pytest.warns(UserWarning, match="stylesheet"):
+        load(data)
+
+    def load_beside_a_warning(*arguments, **named):
+        warnings.warn("from another thread", stacklevel=1)
+        return load(*arguments, **named)
+
+    monkeypatch.setattr(openpyxl, "load_workbook", load_beside_a_warning)
+    read(data.getvalue(), step="1h")
+    assert "another thread" in read.said
+    assert "stylesheet" not in read.said
 
 
 def test_xlsx_with_two_series_asks_which(read):
