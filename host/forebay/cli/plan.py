@@ -6,8 +6,6 @@ import warnings
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from forebay.cli.epoch_csv import write_epochs
 from forebay.cli.forecast_options import add_forecast_options, read_options
 from forebay.cli.output import check_plot, progress, report
@@ -139,7 +137,7 @@ def _write_csv(path: str, planned: NodePlan) -> None:
         "spill_j": plan.spill,
         "sc_j": plan.sc_energy,
         "battery_j": plan.battery_energy,
-        "reserve_j": np.full(len(plan.power), planned.problem.battery_reserve),
+        "reserve_j": planned.reserve_j,
         "sc_price": plan.sc_price,
         "battery_price": plan.battery_price,
         "dark_s": plan.dark_time,

@@ -52,6 +52,9 @@ def summarise(scheduled: Scheduled) -> _Result:
         total: task_columns(planned)[total].sum(),
         "energy": energy_ledger(planned),
         "sc_initial_j": problem.sc_initial,
+        "sc_lowest_j": min(plan.sc_energy.min(), problem.sc_initial),
+        "sc_final_j": plan.sc_energy[-1],
+        "sc_reserve_j": np.minimum(planned.sc_reserve_j, plan.sc_energy).max(),
         "battery_initial_j": problem.battery_initial,
         "battery_lowest_j": min(plan.battery_energy.min(), problem.battery_initial),
         "battery_final_j": plan.battery_energy[-1],
@@ -76,12 +79,14 @@ def describe(result: _Result, planned: NodePlan, reading: Reading) -> str:
     uses = ", ".join(f"{name} {si(energy[key], 'J')}" for key, name in _USES.items() if energy[key])
     length = span(planned.problem.duration.sum())
     count = f"{epochs:,} epochs" if epochs > 1 else "1 epoch"
+    battery_j, sc_j = planned.node.battery.capacity_j, planned.node.supercap.capacity_j
     rows = {
         "span": [f"{result['start']} to {result['end']}: {length}, {count}"],
         "assumed": [_STAMP_ASSUMED] * reading.stamp_matters,
         "harvest": [si(energy["harvest_j"], "J") + (f": {uses}" if uses else "")],
         "reports" if planned.node.sensing else "radio": _task_lines(planned),
-        "battery": _battery_lines(result, planned.node.battery.capacity_j),
+        "battery": _store_lines(result, "battery", battery_j),
+        "supercap": [] if battery_j else _store_lines(result, "sc", sc_j),
         "objective": [f"{objective:.7g}; no plan can earn more than {bound:.7g}"],
         "gain": [_gain_line(_BASELINES[name], **gain) for name, gain in result["gains"].items()],
         "dark": _dark_lines(result),
@@ -113,11 +118,11 @@ def _task_lines(planned: NodePlan) -> list[str]:
     return lines
 
 
-def _battery_lines(result: _Result, capacity_j: float) -> list[str]:
+def _store_lines(result: _Result, store: str, capacity_j: float) -> list[str]:
     if not capacity_j:
         return []
     first, lowest, last, reserve = (
-        result[f"battery_{name}_j"] / capacity_j
+        result[f"{store}_{name}_j"] / capacity_j
         for name in ("initial", "lowest", "final", "reserve")
     )
     kept = f"; a reserve of up to {reserve:.0%}" if reserve >= 0.005 else ""

@@ -9,6 +9,7 @@ import numpy as np
 from forebay.errors import ForebayWarning
 from forebay.node.spec import Battery, Supercap
 from forebay.planner import Infeasible, Problem, demand, feasible, solve, value
+from forebay.planning.lone_supercap import as_battery
 from forebay.planning.plan import NodePlan, plan_node
 from forebay.planning.problem import build_problem
 
@@ -21,6 +22,8 @@ def baselines(
     None means that such a node cannot meet the base load, or a bound in node.toml.
     """
     problem = planned.problem
+    if np.any(planned.sc_reserve_j):
+        problem = as_battery(problem, planned.sc_reserve_j)
     objectives: dict[str, float | None] = {"as_it_comes": as_it_comes(problem)}
     if problem.sc_capacity and problem.battery_capacity:
         objectives["battery_only"] = _battery_only(planned, lambda done: progress(done / 2))
@@ -76,10 +79,13 @@ def as_it_comes(problem: Problem) -> float:
         )
     keeps = np.exp(-np.minimum(np.outer([p.sc_leak, p.battery_leak], p.duration), 100.0))
     rows = np.array([usable - p.base_power * p.duration, most_charge, *keeps]).T.tolist()
-    wanted = (demand(p, 0.0) * p.duration).tolist()
+    needs, wanted = _needs(p, rows), demand(p, 0.0) * p.duration
+    if p.arrival == "packet":  # it must fit in the stores, beside what they hold back
+        room = p.sc_capacity + p.battery_capacity - np.sum(needs, axis=1)
+        wanted = np.minimum(wanted, room - p.base_power * p.duration)
     sc, battery, spent = p.sc_initial, p.battery_initial, []
     for (net, most, sc_keep, keep), (sc_need, need), want in zip(
-        rows, _needs(p, rows), wanted, strict=True
+        rows, needs, wanted.tolist(), strict=True
     ):
         sc, battery = sc * sc_keep + net, battery * keep
         due = max(need - battery, 0.0) / (efficiency or 1.0)

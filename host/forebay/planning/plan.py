@@ -12,6 +12,7 @@ from forebay.forecast.harvest import Harvest
 from forebay.node.spec import NodeSpec
 from forebay.planner import Infeasible, Plan, Problem, feasible, fullest_battery, solve
 from forebay.planning.explain import NodeInfeasible
+from forebay.planning.lone_supercap import as_battery, as_supercap
 from forebay.planning.problem import build_problem, strict_problem
 
 _NOTICEABLE = 1e-4  # of the battery's capacity
@@ -25,6 +26,12 @@ class NodePlan:
     harvest: Harvest
     problem: Problem
     plan: Plan
+    sc_reserve_j: float | NDArray[np.float64] = 0.0  # what a node with no battery keeps, by epoch
+
+    @property
+    def reserve_j(self) -> NDArray[np.float64]:
+        """The least content at each epoch's end: the battery's, or a lone supercapacitor's."""
+        return np.full(self.problem.epochs, self.problem.battery_reserve + self.sc_reserve_j)
 
 
 def plan_node(
@@ -40,7 +47,8 @@ def plan_node(
 
     Args:
         reserve_j: for each epoch, a battery content to keep above node.toml's reserve. It is
-            lowered, silently, to what the harvest allows.
+            lowered, silently, to what the harvest allows. With no battery, the supercapacitor
+            keeps it.
         final_j: the least that the battery ends with, in place of node.toml's; lowered likewise.
         best_effort: go dark for as short a time as possible, instead of raising.
         progress: is called now and then with the fraction done.
@@ -53,7 +61,11 @@ def plan_node(
         ForebayWarning: the battery goes below its reserve, or ends lower than node.toml implies.
     """
     wished = build_problem(node, harvest)
-    if reserve_j is not None:
+    if reserve_j is not None and not node.battery.capacity_j and feasible(wished):
+        twin, _ = _eased(as_battery(wished, reserve_j), as_battery(wished), best_effort=True)
+        plan = as_supercap(solve(twin, best_effort=True, progress=progress))
+        return NodePlan(node, harvest, wished, plan, twin.battery_reserve)
+    if reserve_j is not None and node.battery.capacity_j:
         wished = replace(wished, battery_reserve=np.maximum(wished.battery_reserve, reserve_j))
     if final_j is not None:
         wished = replace(wished, battery_final=final_j)

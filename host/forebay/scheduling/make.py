@@ -78,7 +78,7 @@ def make_schedule(
     planned = plan_node(
         node,
         harvest,
-        reserve_j=_battery_reserve_j(node, harvest, guide) if guide and risk < _EVEN_ODDS else None,
+        reserve_j=_reserve_j(node, harvest, guide) if guide and risk < _EVEN_ODDS else None,
         best_effort=best_effort,
         progress=stage(0.3, 0.7),
     )
@@ -118,12 +118,14 @@ def _period_s(harvest: Harvest, repeat: str | None) -> int:
     return period_s
 
 
-def _battery_reserve_j(node: NodeSpec, harvest: Harvest, guide: Guide) -> Floats:
+def _reserve_j(node: NodeSpec, harvest: Harvest, guide: Guide) -> Floats:
     # The node looks at the reserve just before an epoch's end, and again just after.
     ends_s = harvest.edges_s[1:]
     reserve = np.maximum(*(guide.reserve[guide.rows_at(ends_s - ago_s)] for ago_s in (1, 0)))
     reserve += _HEADROOM
     battery_j, sc_j = node.battery.capacity_j, node.supercap.capacity_j
+    if not battery_j:
+        return np.asarray(reserve * sc_j)
     # The reserve counts both stores, and the battery holds it all, as far as that is reasonable:
     # a small one is not charged first for the sake of a large supercapacitor.
     most_j = np.maximum(reserve * 9 / 8, node.battery.initial).clip(max=1) * battery_j

@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 import time
 import tomllib
 from datetime import datetime
@@ -53,6 +54,18 @@ def test_json_schedule_and_csv_agree(capsys):
     assert sum(float(row["bits"]) for row in rows) == pytest.approx(result["bits"])
     assert result["gains"]["as_it_comes"]["gain"] > result["gains"]["battery_only"]["gain"] > 0
     assert result["gains"]["supercap_only"] == {"objective": None, "gain": None}
+
+
+def test_a_node_with_no_battery_is_told_of_its_reserve(capsys):
+    Path("node.toml").write_text(
+        "[supercap]\ncapacitance_f = 200\nmin_v = 1\nmax_v = 2.7\ninitial = 0.5\n"
+        "[load]\nbase_w = 0.0005\n[radio]\nbandwidth_hz = 125000\nsnr_per_w = 300\n"
+    )
+    result = plan_json(capsys, *PLAN, "--csv", "x.csv", "--plot", "x.png")
+    rows = read_csv("x.csv")
+    assert max(float(row["reserve_j"]) for row in rows) == pytest.approx(result["sc_reserve_j"])
+    assert result["sc_lowest_j"] > result["battery_reserve_j"] == 0
+    assert re.search(r"supercap +50% at the start.*a reserve of", run_cli(capsys, *PLAN).out)
 
 
 def test_the_summary_is_short_and_writes_nothing_unasked(capsys, tmp_path):

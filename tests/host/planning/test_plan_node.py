@@ -31,6 +31,44 @@ def simple(base_w=0.0, **battery):
     return NodeSpec(battery=Battery(100, **battery), base_w=base_w, radio=RADIO)
 
 
+def lone_supercap(base_w=0.0, leak_per_day=0.0):
+    """100 J, half full."""
+    supercap = Supercap(25, 1, 3, leak_per_day=leak_per_day, initial=0.5)
+    return NodeSpec(supercap=supercap, base_w=base_w, radio=RADIO)
+
+
+def test_a_lone_supercapacitor_keeps_the_reserve():
+    planned = plan_node(lone_supercap(), hours(0, 0, 60, 0), reserve_j=np.array([0, 40, 0, 10.0]))
+    assert planned.plan.sc_energy == pytest.approx([45, 40, 55, 10], abs=0.05)
+    assert planned.plan.sc_power * 3600 == pytest.approx([5, 5, 45, 45], abs=0.05)
+    assert not np.any([planned.plan.battery_energy, planned.plan.charge])
+    assert baselines(planned)["as_it_comes"] == pytest.approx(1800 * math.log1p(60 / 3600))
+
+
+def test_a_lone_supercapacitors_reserve_gives_way_to_the_base_load():
+    node, reserve_j = lone_supercap(base_w=20 / 3600), np.full(3, 40.0)
+    planned = plan_node(node, hours(0, 0, 70), reserve_j=reserve_j)
+    assert planned.reserve_j == pytest.approx([30, 10, 40])
+    assert not planned.plan.shortfall.any()
+    with pytest.raises(Infeasible, match="supercap"):
+        plan_node(node, hours(0, 0, 0), reserve_j=reserve_j)
+
+
+@pytest.mark.parametrize("arrival", ["continuous", "packet"])
+def test_a_reserve_of_nothing_leaves_a_lone_supercapacitors_plan_as_it_is(arrival):
+    node = lone_supercap(base_w=1e-3, leak_per_day=0.3)
+    harvest = replace(hours(0, 300, 20, 0, 0, 150, 0), arrival=arrival)
+    plain, kept = (plan_node(node, harvest, reserve_j=j).plan for j in (None, np.zeros(7)))
+    for name, value in vars(plain).items():
+        if name != "battery_price":
+            assert getattr(kept, name) == pytest.approx(value, rel=1e-3, abs=1e-4), name
+
+
+def test_a_packet_spent_as_it_comes_must_fit_beside_what_is_held_back():
+    problem = build_problem(simple(), replace(hours(500), arrival="packet"))
+    assert as_it_comes(problem) == pytest.approx(1800 * math.log1p(50 / 3600))
+
+
 def test_leaks_become_rates_and_loads():
     node = NodeSpec(
         supercap=Supercap(10, 1, 3, leak_a=1e-4),

@@ -9,6 +9,7 @@ import pytest
 from forebay.emulator import run_in_process
 from forebay.emulator.faults import AgedBattery, CoveredPanel, GaugeError, LostClock
 from forebay.forecast import ReadOptions, read_harvest
+from forebay.node.spec import Battery, Supercap
 from forebay.scheduling import make_schedule
 from forebay_wire.commands import MODE_FEEDBACK, MODE_PLAN
 from support import REFERENCE_NODE as NODE
@@ -37,6 +38,16 @@ def test_while_the_forecast_holds_the_node_executes_the_plan():
     result = run_in_process(scheduled.frame, NODE, harvest)
     assert (result.trace.mode == MODE_PLAN).all()
     assert result.objective > 0.999 * scheduled.planned.plan.objective
+    assert result.blackout_s == 0
+
+
+@pytest.mark.parametrize("start", ["2027-01-05", "2027-06-01"])
+def test_a_node_with_no_battery_delivers_its_plan(start):
+    node = replace(NODE, battery=Battery(), supercap=Supercap(150, initial=0.6))
+    harvest = greensboro(node, start, 7)
+    scheduled = make_schedule(node, harvest)
+    result = run_in_process(scheduled.frame, node, harvest)
+    assert result.objective > 0.995 * scheduled.planned.plan.objective
     assert result.blackout_s == 0
 
 

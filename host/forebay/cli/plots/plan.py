@@ -109,8 +109,8 @@ def _stores(axes: Axes, planned: NodePlan, bins: Bins) -> None:
                 times = np.insert(times, after, times[:-1])
                 path_j = np.insert(path_j, after, np.minimum(path_j[:-1] + jump_j, capacity_j))
             axes.plot(times, path_j / capacity_j, c=color, label=name)
-    if np.max(p.battery_reserve) > 0:
-        reserve = np.full(p.epochs, p.battery_reserve) / p.battery_capacity
+    if planned.reserve_j.any():
+        reserve = planned.reserve_j / (p.battery_capacity or p.sc_capacity)
         bins.line(axes, reserve, color=look.PLANNED, linestyle=":", label="reserve")
     axes.set_title(f"Stores{bins.note}")
     axes.yaxis.set_major_formatter(PercentFormatter(1))
