@@ -36,14 +36,13 @@ def _battery_only(planned: NodePlan, progress: Callable[[float], None]) -> float
     node, p = planned.node, planned.problem
     initial = min((p.sc_initial + p.battery_initial) / p.battery_capacity, 1.0)
     alone = replace(node, supercap=Supercap(), battery=replace(node.battery, initial=initial))
-    reserve_j = np.full(p.epochs, p.battery_reserve)
     try:
         with warnings.catch_warnings():  # the real node's plan has told of its reserve
             warnings.filterwarnings("ignore", "the battery", ForebayWarning)
             return plan_node(
                 alone,
                 planned.harvest,
-                reserve_j=reserve_j,
+                reserve_j=planned.reserve_j,
                 final_j=p.battery_final,
                 progress=progress,
             ).plan.objective
