@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 import forebay
+from forebay.bench.in_process import device_module
 from forebay.emulator import faults
-from forebay.emulator.local import device_module
 from forebay.frame import decode
 from forebay.node.identity import hardware_id
 from support import ROOT, run_cli

@@ -13,12 +13,12 @@ from pathlib import Path
 import numpy as np
 from reference import NODE, markdown
 
-from forebay.emulator import BenchResult, compare_policies, run_bench, run_in_process
+from forebay.bench import BenchResult, compare_policies, run_bench, run_in_process
 from forebay.emulator.faults import AgedBattery, Fault, GaugeError
 from forebay.forecast import ReadOptions, read_harvest
 from forebay.forecast.harvest import Harvest
 from forebay.node.spec import NodeSpec
-from forebay.scheduling import make_schedule
+from forebay.planning import make_schedule
 
 FAULTS: dict[str, Fault] = {
     "gauge × 1.05": GaugeError(gain=1.05),

@@ -8,12 +8,12 @@ from functools import partial
 import numpy as np
 from reference import GREENSBORO, NODE, markdown
 
-from forebay.emulator import BenchResult, compare_policies, run_bench, run_in_process
-from forebay.emulator.board import VirtualBoard
+from forebay.bench import BenchResult, compare_policies, run_bench, run_in_process
+from forebay.board import VirtualBoard
+from forebay.flashing.install import flash
 from forebay.forecast import ReadOptions, read_harvest
 from forebay.link import connect
-from forebay.link.flash import flash
-from forebay.scheduling import make_schedule
+from forebay.planning import make_schedule
 
 _GREETINGS = 5000
 _HEADER = ("An hourly year", "Time", "Steps", "Resets", "Round trips a step", "Imbalance")

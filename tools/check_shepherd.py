@@ -16,8 +16,8 @@ import numpy as np
 from shepherd_core.data_models.content.virtual_storage_config import VirtualStorageConfig
 from shepherd_core.vsource.virtual_storage_models_kibam import ModelKiBaMPlus
 
-from forebay.emulator.storage import Storage
-from forebay.emulator.stores import battery_v
+from forebay.emulator.physics import StorageUnit
+from forebay.emulator.voltages import battery_v
 from forebay.node.spec import Battery, NodeSpec, Supercap
 from forebay.units import DAY_S
 
@@ -42,9 +42,9 @@ def _their_time_s(config: Any, soc: float, power_w: float, end_v: float, most_s:
     return next(i for i, state in states if (state[0] - end_v) * power_w >= 0) * most_s / _SLICES
 
 
-def _ours(node: NodeSpec, power_w: float, duration_s: float) -> tuple[Storage, float]:
+def _ours(node: NodeSpec, power_w: float, duration_s: float) -> tuple[StorageUnit, float]:
     """The stores afterwards, and how long they lasted. Steps are the node's own."""
-    storage, time_s = Storage(node), 0.0
+    storage, time_s = StorageUnit(node), 0.0
     while time_s < duration_s:
         step_s = min(node.board.step_s, duration_s - time_s)
         left_s = storage.run(step_s, max(power_w, 0.0), max(-power_w, 0.0))

@@ -18,18 +18,18 @@ from pathlib import Path
 import numpy as np
 from reference import NODE, markdown
 
-from forebay.emulator.board import VirtualBoard
+from forebay.board import VirtualBoard
 from forebay.errors import ForebayError
+from forebay.flashing.payload import CONFIG_PATH, PACKAGES, SLOT_PATH, config_file, runtime_files
+from forebay.flashing.raw_repl import Repl
+from forebay.flashing.slots import CONFIG_BYTES, Installer
 from forebay.forecast.harvest import Harvest
 from forebay.link import connect
-from forebay.link.flash_files import CONFIG_PATH, PACKAGES, SLOT_PATH, config_file, runtime_files
-from forebay.link.flash_repl import Repl
-from forebay.link.flash_slots import CONFIG_BYTES, Installer
-from forebay.link.node_log import LogRow, read_log
 from forebay.link.node_status import read_status, set_clock
 from forebay.link.ports import close_port, open_port
+from forebay.logs.download import LogRow, read_log
 from forebay.node.spec import Board
-from forebay.scheduling import make_schedule
+from forebay.planning import make_schedule
 
 _START_S = 1_798_761_600
 _FLASH_BYTES = 1024 * 1024

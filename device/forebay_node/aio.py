@@ -5,7 +5,7 @@ import asyncio
 from micropython import const
 
 from forebay_node.node import Node
-from forebay_wire.units import TICKS
+from forebay_wire.scales import TICKS
 
 _POLL_MS = const(20)  # a 256-byte buffer holds a whole request, so the link can wait this long
 _BENCH_PATIENCE = const(50)  # polls with no task waiting, before virtual time moves on anyway

@@ -12,7 +12,7 @@ from micropython import const
 from forebay_node.storage import Storage
 from forebay_node.store import Store
 from forebay_wire import bench, commands, record
-from forebay_wire.units import TICKS
+from forebay_wire.scales import TICKS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

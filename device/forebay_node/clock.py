@@ -6,7 +6,7 @@ import time
 import machine
 from micropython import const
 
-from forebay_wire.units import EPOCH_UNIX_S, TICKS
+from forebay_wire.scales import EPOCH_UNIX_S, TICKS
 
 # An RTC that was never set counts from 2000 (esp32) or 2021 (rp2).
 _FIRST_YEAR = const(2026)

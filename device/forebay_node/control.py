@@ -1,11 +1,11 @@
 """The control law: from a schedule and the measured stores to a power and its split.
 
-docs/closed-loop.md explains it. All arithmetic stays within 31 bits for powers under 1 W.
+docs/spec/closed-loop.md explains it. All arithmetic stays within 31 bits for powers under 1 W.
 """
 
 from forebay_wire import layout
 from forebay_wire.commands import MODE_FEEDBACK, MODE_PLAN, MODE_SAFE
-from forebay_wire.units import FULL
+from forebay_wire.scales import FULL
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

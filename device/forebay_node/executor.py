@@ -12,7 +12,7 @@ from forebay_node.log import Log
 from forebay_node.storage import Storage, battery_content, integrate_uj, sc_content, scale
 from forebay_node.store import Store
 from forebay_wire import record
-from forebay_wire.units import TICKS
+from forebay_wire.scales import TICKS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -45,7 +45,7 @@ class Executor:
             self._watchdog = WDT(timeout=watchdog_ms)
             self.nap_ms = watchdog_ms // 2
         if storage is None and config.get("pins"):
-            from forebay_node.gpio import GpioStorage
+            from forebay_node.drivers.gpio import GpioStorage
 
             try:
                 storage = GpioStorage(config, self._rtc)

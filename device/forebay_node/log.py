@@ -5,7 +5,7 @@ import struct
 from binascii import crc32
 
 from forebay_wire import record
-from forebay_wire.units import FULL
+from forebay_wire.scales import FULL
 
 
 def _slot(seed: int, layout: str, *fields: "int | bytes") -> bytes:

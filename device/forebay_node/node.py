@@ -4,7 +4,7 @@ from micropython import const
 
 from forebay_node.executor import Executor
 from forebay_node.storage import integrate_uj, scale
-from forebay_wire.units import TICKS
+from forebay_wire.scales import TICKS
 
 _MOST_DEBT_UJ = const(500_000_000)
 

@@ -167,7 +167,7 @@ class Schedule:
         return True
 
     def _fold(self, time_s: int) -> int:
-        if self.period_s != layout.YEAR_S:
+        if self.period_s != layout.JULIAN_YEAR_S:
             return time_s % self.period_s if self.period_s else time_s
         # Each year starts on a whole day, so that noon stays at noon.
         year = (time_s // layout.DAY_S * 4 + 3) // 1461

@@ -1,4 +1,4 @@
-"""Answers the host's requests. docs/protocol.md gives the rules and their reasons."""
+"""Answers the host's requests. docs/spec/protocol.md gives the rules and their reasons."""
 
 import time
 

@@ -7,7 +7,7 @@ import time
 import machine
 from micropython import const
 
-from forebay_wire.units import TICKS
+from forebay_wire.scales import TICKS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

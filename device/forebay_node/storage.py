@@ -1,6 +1,6 @@
 """What the runtime sees of the power path, and the integer arithmetic of its energies."""
 
-from forebay_wire.units import FULL
+from forebay_wire.scales import FULL
 
 
 class Storage:

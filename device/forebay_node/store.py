@@ -1,7 +1,7 @@
 """Schedules in flash: the active one and its fallback. upload.py writes them.
 
 Slot N is the frame in N.fbs and a sealed tag in N.tag. A slot counts once its tag has a
-generation above 0, and the highest wins. docs/protocol.md gives the reasons.
+generation above 0, and the highest wins. docs/spec/protocol.md gives the reasons.
 """
 
 import struct

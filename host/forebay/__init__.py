@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 _EXPORTS = {
     "errors": ("ForebayError", "ForebayWarning", "InputError"),
-    "planner": (
+    "solver": (
         "Infeasible",
         "Multipliers",
         "PaperPlan",
@@ -22,23 +22,24 @@ _EXPORTS = {
     ),
     "node": ("NodeSpec", "load_node"),
     "forecast": ("Harvest", "ReadOptions", "read_harvest"),
-    "scheduling": ("Scheduled", "make_schedule"),
+    "planning": ("Scheduled", "make_schedule"),
     "frame": ("read_frame",),
     "link": ("LinkError", "connect"),
-    "link.flash": ("flash",),
-    "emulator.board": ("VirtualBoard",),
-    "emulator": ("BenchResult", "run_bench"),
+    "flashing.install": ("flash",),
+    "board": ("VirtualBoard",),
+    "bench": ("BenchResult", "run_bench"),
     "fleet": ("NodeResult", "flash_fleet", "load_fleet", "plan_fleet", "upload_fleet"),
 }
 _HOME = {name: module for module, names in _EXPORTS.items() for name in names}
 
 if TYPE_CHECKING:
-    from forebay.emulator import BenchResult as BenchResult
-    from forebay.emulator import run_bench as run_bench
-    from forebay.emulator.board import VirtualBoard as VirtualBoard
+    from forebay.bench import BenchResult as BenchResult
+    from forebay.bench import run_bench as run_bench
+    from forebay.board import VirtualBoard as VirtualBoard
     from forebay.errors import ForebayError as ForebayError
     from forebay.errors import ForebayWarning as ForebayWarning
     from forebay.errors import InputError as InputError
+    from forebay.flashing.install import flash as flash
     from forebay.fleet import NodeResult as NodeResult
     from forebay.fleet import flash_fleet as flash_fleet
     from forebay.fleet import load_fleet as load_fleet
@@ -50,20 +51,19 @@ if TYPE_CHECKING:
     from forebay.frame import read_frame as read_frame
     from forebay.link import LinkError as LinkError
     from forebay.link import connect as connect
-    from forebay.link.flash import flash as flash
     from forebay.node import NodeSpec as NodeSpec
     from forebay.node import load_node as load_node
-    from forebay.planner import Infeasible as Infeasible
-    from forebay.planner import Multipliers as Multipliers
-    from forebay.planner import PaperPlan as PaperPlan
-    from forebay.planner import Plan as Plan
-    from forebay.planner import Problem as Problem
-    from forebay.planner import directional_water_filling as directional_water_filling
-    from forebay.planner import no_transfer_policy as no_transfer_policy
-    from forebay.planner import solve as solve
-    from forebay.planner import solve_paper as solve_paper
-    from forebay.scheduling import Scheduled as Scheduled
-    from forebay.scheduling import make_schedule as make_schedule
+    from forebay.planning import Scheduled as Scheduled
+    from forebay.planning import make_schedule as make_schedule
+    from forebay.solver import Infeasible as Infeasible
+    from forebay.solver import Multipliers as Multipliers
+    from forebay.solver import PaperPlan as PaperPlan
+    from forebay.solver import Plan as Plan
+    from forebay.solver import Problem as Problem
+    from forebay.solver import directional_water_filling as directional_water_filling
+    from forebay.solver import no_transfer_policy as no_transfer_policy
+    from forebay.solver import solve as solve
+    from forebay.solver import solve_paper as solve_paper
 else:
     __all__ = sorted(_HOME)
 

@@ -15,8 +15,8 @@ import pytest
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterable
 
+    from forebay.bench.result import BenchResult
     from forebay.emulator.faults import Fault
-    from forebay.emulator.result import BenchResult
     from forebay.files import StrPath
     from forebay.forecast.harvest import Harvest
     from forebay.node.spec import NodeSpec
@@ -39,11 +39,12 @@ def _bench(
     **options: Any,
 ) -> BenchResult:
     """`read` has the fields of ReadOptions for both files; `options` go to `run_bench`."""
-    from forebay.emulator import load_scenario, run_bench
+    from forebay.bench import run_bench
     from forebay.emulator.rig import span_to_cover
+    from forebay.emulator.scenario import load_scenario
     from forebay.forecast import Harvest, ReadOptions, read_harvest
     from forebay.node import NodeSpec, load_node
-    from forebay.scheduling import make_schedule
+    from forebay.planning import make_schedule
 
     __tracebackhide__ = True
     reading = ReadOptions(**read or {})

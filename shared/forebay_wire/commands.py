@@ -1,4 +1,4 @@
-"""Codes of the serial protocol. docs/protocol.md specifies their payloads."""
+"""Codes of the serial protocol. docs/spec/protocol.md specifies their payloads."""
 
 VERSION = 1
 

@@ -1,4 +1,4 @@
-"""Constants of the schedule file. docs/frame.md specifies its bytes."""
+"""Constants of the schedule file. docs/spec/frame.md specifies its bytes."""
 
 MAGIC = b"FBS"
 VERSION = 1
@@ -13,7 +13,7 @@ TYPICAL = 2
 PACKETS = 4
 
 DAY_S = 86400
-YEAR_S = 31557600  # 365.25 days
+JULIAN_YEAR_S = 31557600  # 365.25 days
 
 # An epoch's fields, in the order of its record's mask.
 BATTERY_CHANGE = 0

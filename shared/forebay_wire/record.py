@@ -1,4 +1,4 @@
-"""The bytes of a node's status, log and schedule tags. See docs/log.md and docs/protocol.md."""
+"""The bytes of a node's status, log and schedule tags. See docs/spec/protocol.md."""
 
 CONFIG_VERSION = 1
 

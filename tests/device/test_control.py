@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from forebay.emulator.local import device_module
-from forebay.link.device_config import device_config
+from forebay.bench.in_process import device_module
+from forebay.node.settings import device_config
 from forebay_wire.commands import MODE_FEEDBACK, MODE_PLAN, MODE_SAFE
-from forebay_wire.units import FULL
+from forebay_wire.scales import FULL
 from support import REFERENCE_NODE
 from support.frames import sample_frame
 

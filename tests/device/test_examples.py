@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import pytest
 
-from forebay.emulator import run_bench
+from forebay.bench import run_bench
 from forebay.link import connect
 from forebay.link.node_status import read_status, set_clock
 from forebay.node.spec import RadioLevel
-from forebay.scheduling import make_schedule
+from forebay.planning import make_schedule
 from support import REFERENCE_NODE, ROOT
 from support.benches import sunny_days
 from support.frames import START_S, sample_frame

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from forebay.node.spec import LIPO_CURVE, Battery, Supercap
-from forebay_wire.units import FULL
+from forebay_wire.scales import FULL
 from support.runtime import CHARGE, ENABLE, SOURCE, WIRED, on_rig, with_board
 
 _DRIVER = f"""

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import pytest
 
-from forebay.link.node_log import decode_log
+from forebay.logs.download import decode_log
 from support.frames import START_S, sample_frame
 from support.link_runner import run_sweep
 from support.runtime import WIRED, on_rig, with_board

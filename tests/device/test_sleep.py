@@ -8,8 +8,8 @@ from itertools import pairwise
 import pytest
 
 from forebay.link import connect
-from forebay.link.node_log import read_log
 from forebay.link.node_status import read_status, set_clock
+from forebay.logs.download import read_log
 from support.frames import START_S, sample_frame
 from support.micropython import flashed_board, raw_repl
 from support.runtime import BATTERY_PIN, CHARGE, SC_PIN, SENSOR, SOURCE, WIRED, with_board

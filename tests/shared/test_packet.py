@@ -16,7 +16,7 @@ SIZES = range(packet.MAX_PAYLOAD + 1)
 
 
 def as_specified(body):
-    """The encoding as docs/protocol.md words it."""
+    """The encoding as docs/spec/protocol.md words it."""
     bits = "".join(f"{byte:08b}" for byte in body + zlib.crc32(body).to_bytes(4, "little"))
     groups = [bits[at : at + 7].ljust(7, "0") for at in range(0, len(bits), 7)]
     wire = b"#" + bytes(int("1" + group, 2) for group in groups) + b"#"

@@ -12,9 +12,9 @@ from pathlib import Path
 import pytest
 from mpremote.transport_serial import SerialTransport
 
-from forebay.emulator.board import VirtualBoard
-from forebay.emulator.board.interpreter import FIRMWARE_PARENT, find_micropython
-from forebay.link.flash import flash
+from forebay.board import VirtualBoard
+from forebay.board.interpreter import FIRMWARE_PARENT, find_micropython
+from forebay.flashing.install import flash
 from forebay.link.ports import close_port
 from support import REFERENCE_NODE, ROOT
 

@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from forebay.planner import Problem
+from forebay.solver import Problem
 
 
 def paper_problem(seed, **fields):

@@ -9,11 +9,11 @@ from pathlib import Path
 
 import mpy_cross
 
-from forebay.link.device_config import device_config
-from forebay.link.flash_files import runtime_files
+from forebay.flashing.payload import runtime_files
+from forebay.node.settings import device_config
 from forebay.node.spec import Board, Sensing
 from forebay_wire import commands, packet
-from forebay_wire.units import EPOCH_UNIX_S
+from forebay_wire.scales import EPOCH_UNIX_S
 from support import REFERENCE_NODE
 from support.frames import START_S, sample_frame
 from support.micropython import run_unix

@@ -13,8 +13,8 @@ def install_stand_ins() -> None:
     if "machine" in sys.modules:
         return
     # By name, because the firmware's types are not CPython's.
-    hardware = import_module("forebay.emulator.firmware.modules").hardware_modules()
-    port = import_module("forebay.emulator.firmware.on_cpython")
+    hardware = import_module("forebay.board.firmware.modules").hardware_modules()
+    port = import_module("forebay.board.firmware.on_cpython")
     for name in ("ticks_ms", "ticks_us", "ticks_add", "ticks_diff", "sleep_ms", "sleep_us"):
         setattr(time, name, getattr(hardware["time"], name))
     sys.modules["micropython"] = port.micropython_module()

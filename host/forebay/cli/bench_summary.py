@@ -2,8 +2,8 @@
 
 import math
 
+from forebay.bench.result import BenchResult
 from forebay.cli.output import table
-from forebay.emulator.result import BenchResult
 from forebay.units import DAY_S, iso, si, span
 
 

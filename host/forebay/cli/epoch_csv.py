@@ -5,9 +5,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from forebay.arrays import Floats
 from forebay.cli.output import write_csv
 from forebay.files import StrPath
-from forebay.forecast.series import Floats
 from forebay.units import iso
 
 

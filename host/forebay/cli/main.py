@@ -15,7 +15,7 @@ from typing import NoReturn
 
 from forebay.errors import ForebayError, ForebayWarning
 
-# Each command is the module of its name, with add_arguments(parser) and run(args).
+# Each command is the module NAME_command, with add_arguments(parser) and run(args).
 COMMANDS = {
     "demo": "run the whole path on real weather and a virtual board",
     "init": "write a commented node.toml",
@@ -78,7 +78,7 @@ def _dispatch(argv: Sequence[str]) -> int:
         return 0
     if name not in COMMANDS:
         _Parser(prog="forebay").error(f"unknown command {name}{_nearest(name, list(COMMANDS))}")
-    command = import_module(f"forebay.cli.{name}")
+    command = import_module(f"forebay.cli.{name}_command")
     # No abbreviations: a script that used one would break when a later flag shares its prefix.
     parser = _Parser(prog=f"forebay {name}", description=command.__doc__, allow_abbrev=False)
     command.add_arguments(parser)

@@ -39,7 +39,7 @@ def table(rows: Iterable[Sequence[str]], align: str = "") -> str:
 def check_plot(path: StrPath | None) -> None:
     """Refuse a plot's name before any long work. Matplotlib loads only if one is asked for."""
     if path:
-        from forebay.cli.figure import plot_format
+        from forebay.cli.plots.figure import plot_format
 
         plot_format(path)
 

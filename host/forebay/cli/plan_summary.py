@@ -5,12 +5,11 @@ from typing import Any
 import numpy as np
 
 from forebay.cli.output import table
-from forebay.forecast.series import Reading
+from forebay.forecast.series import Provenance
 from forebay.frame import schedule_id
-from forebay.planning import NodePlan
+from forebay.planning import NodePlan, Scheduled
 from forebay.planning.figures import dark_spells, energy_ledger, task_columns
-from forebay.planning.problem import utc_offset_s
-from forebay.scheduling import Scheduled
+from forebay.planning.formulation import utc_offset_s
 from forebay.units import DAY_S, iso, si, span
 
 _MAX_LISTED_SPELLS = 10
@@ -72,7 +71,7 @@ def summarise(scheduled: Scheduled) -> _Result:
     }
 
 
-def describe(result: _Result, planned: NodePlan, reading: Reading) -> str:
+def describe(result: _Result, planned: NodePlan, reading: Provenance) -> str:
     energy, epochs = result["energy"], result["epochs"]
     # Of an idle plan, only rounding would show.
     objective, bound = (result[k] * bool(energy["task_j"]) for k in ("objective", "upper_bound"))

@@ -5,7 +5,7 @@ from typing import Any
 from forebay.emulator import faults
 from forebay.errors import naming
 from forebay.files import StrPath
-from forebay.node.schema import Kind, ListOf, Number, Table, Text, Version
+from forebay.node.schema import KeyTable, Kind, ListOf, Number, Text, Version
 from forebay.text import read_toml
 
 SCENARIO_VERSION = 1
@@ -16,7 +16,7 @@ _SPELL: dict[str, Kind] = {"start_h": Number(0, 1e6), "duration_h": Number(0, 1e
 
 
 def _many(keys: dict[str, Kind]) -> Kind:
-    return ListOf(Table(keys), 0, _MOST_OF_A_KIND)
+    return ListOf(KeyTable(keys), 0, _MOST_OF_A_KIND)
 
 
 _SENSOR = Text(("battery", "supercap", "harvest"), required=True)
@@ -30,13 +30,13 @@ _TABLES: dict[str, tuple[Any, Kind]] = {
     ),
     "aged_battery": (
         faults.AgedBattery,
-        Table({"capacity": Number(0, 1, above=True), "efficiency": _FRACTION}),
+        KeyTable({"capacity": Number(0, 1, above=True), "efficiency": _FRACTION}),
     ),
-    "extra_load": (faults.ExtraLoad, Table({"power_w": Number(-1e6, 1e6, required=True)})),
-    "gauge_error": (faults.GaugeError, Table({"gain": Number(0, 2), "offset": Number(-1, 1)})),
+    "extra_load": (faults.ExtraLoad, KeyTable({"power_w": Number(-1e6, 1e6, required=True)})),
+    "gauge_error": (faults.GaugeError, KeyTable({"gain": Number(0, 2), "offset": Number(-1, 1)})),
     "adc": (
         faults.Adc,
-        Table(
+        KeyTable(
             {
                 "bits": Number(1, 24, whole=True),
                 "noise_lsb": Number(0, 10_000),
@@ -44,9 +44,9 @@ _TABLES: dict[str, tuple[Any, Kind]] = {
             }
         ),
     ),
-    "supervisor": (faults.Supervisor, Table({"restart_j": Number(0, required=True)})),
+    "supervisor": (faults.Supervisor, KeyTable({"restart_j": Number(0, required=True)})),
 }
-_SCENARIO = Table(
+_SCENARIO = KeyTable(
     {"version": Version(SCENARIO_VERSION), **{name: kind for name, (_, kind) in _TABLES.items()}}
 )
 

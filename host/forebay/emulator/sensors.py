@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from forebay.emulator.faults import Adc, GaugeError, LostClock, StuckSensor
+from forebay.emulator.physics import StorageUnit
 from forebay.emulator.rig import Rig
-from forebay.emulator.storage import Storage
-from forebay.emulator.stores import battery_v, supercap_v
+from forebay.emulator.voltages import battery_v, supercap_v
 
 ABSENT = -1
 _HEADROOM = 1.1  # of a divider that node.toml leaves open
@@ -51,7 +51,7 @@ class Sensors:
         self._then_s = self._then_j = 0.0
         self._latest: list[int] = []
 
-    def read(self, time_s: float, storage: Storage, accepted_j: float) -> Reading:
+    def read(self, time_s: float, storage: StorageUnit, accepted_j: float) -> Reading:
         """`accepted_j` is all the harvest so far that was not spilled; no monitor sees the rest."""
         values = [ABSENT, ABSENT, ABSENT]
         if self._sc_lsb_v:

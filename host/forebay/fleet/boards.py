@@ -11,14 +11,14 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from forebay.errors import InputError
+from forebay.flashing.install import flash
+from forebay.flashing.payload import config_file, read_program, runtime_sources
 from forebay.fleet.file import Fleet, Member
-from forebay.fleet.records import Records, digest
+from forebay.fleet.history import Records, digest
 from forebay.fleet.running import Job, NodeResult, run_jobs
 from forebay.frame import read_frame
 from forebay.link import LinkError, connect
-from forebay.link.errors import MissingPortError, NoAnswerError, NoRuntimeError
-from forebay.link.flash import flash
-from forebay.link.flash_files import config_file, read_program, runtime_sources
+from forebay.link.failures import MissingPortError, NoAnswerError, NoRuntimeError
 from forebay.link.node_status import read_status, set_clock
 from forebay.node.identity import hardware_id
 from forebay.units import iso

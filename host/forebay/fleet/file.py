@@ -17,7 +17,7 @@ from forebay.forecast.options import CHOICES
 from forebay.link.ports import DEFAULT_BAUD
 from forebay.node import NodeSpec, parse_node
 from forebay.node.keys import NODE
-from forebay.node.schema import Flag, Kind, ListOf, Number, Table, Text, Version, plain_key
+from forebay.node.schema import Flag, KeyTable, Kind, ListOf, Number, Text, Version, plain_key
 from forebay.text import read_toml
 
 VERSION = 1
@@ -47,14 +47,14 @@ class _Entry(Kind):
         if not isinstance(value, dict):
             raise self.refuse(value, key)
         names = {k: v for k, v in value.items() if plain_key(k) == "name"}
-        name = Table({"name": Text(required=True)}).check(names, key)["name"]
+        name = KeyTable({"name": Text(required=True)}).check(names, key)["name"]
         return name, {k: v for k, v in value.items() if k not in names}
 
 
-def _in_part(table: Table) -> Table:
+def _in_part(table: KeyTable) -> KeyTable:
     """A table that need not be complete."""
     keys = {
-        name: _in_part(kind) if isinstance(kind, Table) else replace(kind, required=False)
+        name: _in_part(kind) if isinstance(kind, KeyTable) else replace(kind, required=False)
         for name, kind in table.keys.items()
     }
     return replace(table, keys=keys, needs={})
@@ -72,7 +72,7 @@ _SCHEDULING = {
     "repeat": Text(("daily", "yearly")),
     "best_effort": Flag(),
 }
-SETTINGS = Table(
+SETTINGS = KeyTable(
     {
         **dict.fromkeys(("node", "forecast", "main", "port", "flash_port"), Text()),
         "baud": Number(300, 20_000_000, whole=True),
@@ -82,7 +82,7 @@ SETTINGS = Table(
     },
     exclusive=NODE.exclusive,
 )
-_FLEET = Table(
+_FLEET = KeyTable(
     {
         "version": Version(VERSION),
         "output": Text(),
@@ -156,7 +156,7 @@ def _read_node_file(path: Path) -> _Keys:
         return _NODE_PART.check(tables)
 
 
-def _merged(below: _Keys, above: _Keys, table: Table) -> _Keys:
+def _merged(below: _Keys, above: _Keys, table: KeyTable) -> _Keys:
     """`above` wins key by key, and over keys that say the same in another way."""
     rivals = {key for group in table.exclusive if above.keys() & group for key in group} - {*above}
     if "area_cm2" in rivals:
@@ -165,7 +165,7 @@ def _merged(below: _Keys, above: _Keys, table: Table) -> _Keys:
     for key, value in above.items():
         kind = table.keys[key]
         merged[key] = (
-            _merged(merged.get(key, {}), value, kind) if isinstance(kind, Table) else value
+            _merged(merged.get(key, {}), value, kind) if isinstance(kind, KeyTable) else value
         )
     return merged
 

@@ -16,12 +16,12 @@ from typing import Any
 from forebay.errors import ForebayWarning, InputError
 from forebay.files import read_bounded, write_whole
 from forebay.fleet.file import Fleet, Member
-from forebay.fleet.records import Records, digest
+from forebay.fleet.history import Records, digest
 from forebay.fleet.running import Job, NodeResult, collecting_warnings, run_jobs
 from forebay.forecast import Harvest, ReadOptions, Series, harvest_of, parse_forecast
 from forebay.forecast.reading import MAX_FILE_BYTES
 from forebay.frame import schedule_id
-from forebay.scheduling import make_schedule
+from forebay.planning import make_schedule
 from forebay.units import DAY_S, iso, span
 
 

@@ -11,7 +11,7 @@ from typing import Any, Literal
 
 from forebay.errors import ForebayError, ForebayWarning
 from forebay.fleet.file import Fleet, Member
-from forebay.fleet.records import Records
+from forebay.fleet.history import Records
 
 # Bounds the forecasts that wait in memory, and still keeps a large cluster busy.
 _MOST_SUBMITTED = 256

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from forebay.forecast.series import Floats, Series, even_edges, joined, warn
-from forebay.forecast.years import is_leap_day
+from forebay.arrays import Floats
+from forebay.forecast.series import Series, even_edges, joined, warn
+from forebay.forecast.timing.years import is_leap_day
 from forebay.units import DAY_S, HOUR_S, iso, span
 
 _GAP_EPOCH_S = 900  # the shortest epoch that a gap is divided into

@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from forebay.arrays import Floats
 from forebay.errors import InputError
-from forebay.forecast.series import Floats, warn
+from forebay.forecast.series import warn
 
 
 def meter_steps(time_s: Floats, count: Floats) -> tuple[Floats, Floats, Floats]:

@@ -7,7 +7,7 @@ from datetime import UTC, date, datetime, tzinfo
 
 from forebay.errors import InputError
 from forebay.forecast.quantities import parse_unit
-from forebay.forecast.zones import find_zone
+from forebay.forecast.timing.zones import find_zone
 from forebay.units import DAY_S, HOUR_S
 
 MAX_DAYS = 36_600

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from forebay.arrays import Floats
 from forebay.errors import InputError
-from forebay.forecast.series import Floats, Series, warn
+from forebay.forecast.series import Series, warn
 from forebay.node.spec import Harvester
 from forebay.units import HOUR_S, si, span
 

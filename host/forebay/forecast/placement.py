@@ -9,8 +9,8 @@ from forebay.errors import InputError
 from forebay.forecast.gaps import report_gaps, with_gaps_divided
 from forebay.forecast.options import ReadOptions, parse_time
 from forebay.forecast.series import MAX_ROWS, Series, even_edges, joined, warn
-from forebay.forecast.years import YEAR_S, in_year, new_year_s, year_of
-from forebay.forecast.zones import fixed_zone, standard_offset_s
+from forebay.forecast.timing.years import COMMON_YEAR_S, in_year, new_year_s, year_of
+from forebay.forecast.timing.zones import fixed_zone, standard_offset_s
 from forebay.units import DAY_S, HOUR_S, iso, span
 
 Span = tuple[float, float]
@@ -158,7 +158,7 @@ def _on_dates(series: Series, start_s: float, end_s: float) -> Series:
     if (end_s - start_s) / (series.end_s - series.start_s) * len(series.edges_s) > MAX_ROWS:
         raise InputError(f"that is over the limit of {MAX_ROWS:,} epochs; give fewer --days")
     # Of several years, the last are used; each of them in turn makes an ensemble.
-    needed = min(int(np.ceil((end_s - start_s) / (YEAR_S + DAY_S))), years)
+    needed = min(int(np.ceil((end_s - start_s) / (COMMON_YEAR_S + DAY_S))), years)
     main = _by_calendar(series, start_s, end_s, years - needed)
     if years == 1 or needed > 1 or series.alternatives:
         return main
@@ -212,7 +212,7 @@ def _first_year(series: Series) -> int:
 
 
 def _whole_years(series: Series) -> int:
-    return int((series.end_s - series.start_s + DAY_S) // YEAR_S)
+    return int((series.end_s - series.start_s + DAY_S) // COMMON_YEAR_S)
 
 
 def _overlap_s(series: Series, start_s: float, end_s: float) -> float:

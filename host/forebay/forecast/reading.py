@@ -4,17 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from forebay.arrays import Floats
 from forebay.errors import InputError, naming
 from forebay.files import StrPath, read_bounded
+from forebay.forecast.assembly import build_series
 from forebay.forecast.formats import recognise
 from forebay.forecast.harvest import Harvest
 from forebay.forecast.options import DEFAULT_CLOUD, ReadOptions
 from forebay.forecast.panel import with_harvest
 from forebay.forecast.placement import Span, place, with_dates
 from forebay.forecast.rows import read_rows
-from forebay.forecast.series import Floats, Series, warn
-from forebay.forecast.timeline import build_series
-from forebay.forecast.zones import standard_offset_s
+from forebay.forecast.series import Series, warn
+from forebay.forecast.timing.zones import standard_offset_s
 from forebay.node.spec import NodeSpec
 from forebay.units import HOUR_S
 

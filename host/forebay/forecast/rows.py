@@ -7,16 +7,17 @@ from typing import Literal, cast
 
 import numpy as np
 
+from forebay.arrays import Floats
 from forebay.errors import InputError
-from forebay.forecast.clock import Clock, find_clock
-from forebay.forecast.columns import Choice, choose, companions
 from forebay.forecast.convention import Convention
-from forebay.forecast.numbers import is_number
 from forebay.forecast.options import ReadOptions
 from forebay.forecast.quantities import words
-from forebay.forecast.series import Floats, Kind, Reading, warn
-from forebay.forecast.table import Table
-from forebay.forecast.times import SUMMARY_ROW, Times, read_times
+from forebay.forecast.series import Kind, Provenance, warn
+from forebay.forecast.tabular.numbers import is_number
+from forebay.forecast.tabular.table import Table
+from forebay.forecast.tabular.value_columns import Choice, choose, companions
+from forebay.forecast.timing.time_columns import TimeColumns, find_clock
+from forebay.forecast.timing.utc import SUMMARY_ROW, Times, read_times
 
 # What loggers and weather files write for a missing value.
 _SENTINELS = (-999, -999.9, -7999, -9900, -9999, -9999.9, -99999)
@@ -33,7 +34,7 @@ class Rows:
     values: Mapping[str, Floats]  # by track; rates, or with `per_row` sums
     per_row: bool
     cumulative: bool
-    reading: Reading
+    reading: Provenance
 
 
 def read_rows(table: Table, convention: Convention, options: ReadOptions) -> Rows:
@@ -61,7 +62,7 @@ def read_rows(table: Table, convention: Convention, options: ReadOptions) -> Row
     if np.isnan(value[times.order]).all():
         raise InputError(f"{choice.label} holds no numbers; name another column with --column")
     values = {"value": value} | {track: column(index) for track, index in others.items()}
-    reading = Reading(
+    reading = Provenance(
         convention.name,
         choice.label,
         choice.unit.text,
@@ -122,7 +123,7 @@ def _without_notes(table: Table) -> Table:
 
 
 def _stage(
-    clock: Clock, choice: Choice, convention: Convention
+    clock: TimeColumns, choice: Choice, convention: Convention
 ) -> Literal["horizontal", "tilted", "measured", "stored"]:
     if choice.unit.kind != "power":
         return "tilted" if choice.tilted or choice.unit.kind == "illuminance" else "horizontal"

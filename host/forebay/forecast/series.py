@@ -8,10 +8,10 @@ from typing import Literal, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from forebay.arrays import Floats
 from forebay.errors import ForebayWarning, InputError
 from forebay.units import DAY_S, HOUR_S, span
 
-Floats = NDArray[np.float64]
 Kind = Literal["irradiance", "illuminance", "power"]
 
 MAX_ROWS = 16_000_000  # thirty years of minutes; it limits epochs too
@@ -23,7 +23,7 @@ def warn(text: str) -> None:
 
 
 @dataclass(frozen=True)
-class Reading:
+class Provenance:
     """How a file was understood."""
 
     format: str
@@ -66,7 +66,7 @@ class Series:
 
     edges_s: Floats
     tracks: Mapping[str, Floats]
-    reading: Reading
+    reading: Provenance
     packets: bool = False  # each epoch's value arrives at its start
     typical: bool = False  # not a prediction: it may be placed on any year
     # "none": the file counts from its own start; "nominal": its dates hold, but not its years.

@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 import pvlib
 
-from forebay.forecast.series import Floats, Reading, Series
-from forebay.forecast.years import YEAR_S, new_year_s
+from forebay.arrays import Floats
+from forebay.forecast.series import Provenance, Series
+from forebay.forecast.timing.years import COMMON_YEAR_S, new_year_s
 from forebay.units import HOUR_S
 
 _ALBEDO = 0.2
@@ -53,7 +54,7 @@ def on_plane(
 
 def clear_sky(site: tuple[float, float], factor: float, utc_offset_s: int) -> Series:
     """A year of Ineichen's clear sky, times `factor`."""
-    steps = np.arange(0, YEAR_S + 1, _CLEAR_SKY_STEP_S)
+    steps = np.arange(0, COMMON_YEAR_S + 1, _CLEAR_SKY_STEP_S)
     edges_s = new_year_s(2001) - utc_offset_s + steps
     times = pd.to_datetime(edges_s[:-1] + _CLEAR_SKY_STEP_S / 2, unit="s", utc=True)
     place = pvlib.location.Location(*site, altitude=pvlib.location.lookup_altitude(*site))
@@ -69,7 +70,7 @@ def clear_sky(site: tuple[float, float], factor: float, utc_offset_s: int) -> Se
     }
     zone = f"UTC{utc_offset_s / HOUR_S:+g}"
     column = f"clear sky times a cloud factor of {factor:g}"
-    reading = Reading(
+    reading = Provenance(
         "clear-sky", column, "W/m2", "irradiance", zone, "start", site=site, row_s=_CLEAR_SKY_STEP_S
     )
     return Series(edges_s, tracks, reading, False, True, "nominal", utc_offset_s)

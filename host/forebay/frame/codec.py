@@ -6,18 +6,18 @@ from zlib import crc32
 
 from forebay.errors import InputError
 from forebay.files import StrPath, read_bounded
+from forebay.frame.guide_tables import pack_tables, unpack_tables
 from forebay.frame.index import Block, build_index, index_bytes, read_blocks
 from forebay.frame.records import pack_records, unpack_records
 from forebay.frame.schedule import Schedule
 from forebay.frame.structs import HEADER, PREAMBLE
-from forebay.frame.tables import pack_tables, unpack_tables
 from forebay_wire import layout
-from forebay_wire.units import EPOCH_UNIX_S
+from forebay_wire.scales import EPOCH_UNIX_S
 
 MAX_FRAME_BYTES = 16_000_000
 
 _MAX_NW = 2**32 - 1
-_PERIODS_S = (0, layout.DAY_S, layout.YEAR_S)
+_PERIODS_S = (0, layout.DAY_S, layout.JULIAN_YEAR_S)
 _FLAGS = layout.OPEN_LOOP | layout.TYPICAL | layout.PACKETS
 
 

@@ -7,12 +7,13 @@ import numpy as np
 from construct import ConstructError
 from numpy.typing import NDArray
 
+from forebay.arrays import Floats
 from forebay.errors import InputError
 from forebay.frame.index import Block
-from forebay.frame.schedule import Floats, Schedule
+from forebay.frame.schedule import Schedule
 from forebay.frame.structs import BLOCK
 from forebay_wire import layout
-from forebay_wire.units import WHOLE
+from forebay_wire.scales import WHOLE
 
 # N + 1 rows of fields: the initial contents, then the epochs. The battery's column holds its
 # content, of which the file has the change.

@@ -6,9 +6,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from forebay.arrays import Floats
 from forebay.units import HOUR_S
-
-Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True, eq=False)

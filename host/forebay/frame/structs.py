@@ -1,4 +1,4 @@
-"""The bytes of a schedule file, version 1. docs/frame.md explains them."""
+"""The bytes of a schedule file, version 1. docs/spec/frame.md explains them."""
 
 from construct import (
     Array,

@@ -1,4 +1,4 @@
-"""Requests and replies over a serial port, with retries. docs/protocol.md gives the rules."""
+"""Requests and replies over a serial port, with retries. docs/spec/protocol.md gives the rules."""
 
 import codecs
 import secrets
@@ -10,7 +10,7 @@ from typing import Self
 import serial
 
 from forebay.link.diagnosis import explain_loss, explain_silence, is_echo, refusal
-from forebay.link.errors import LinkError, MissingPortError, NoAnswerError, NoRuntimeError
+from forebay.link.failures import LinkError, MissingPortError, NoAnswerError, NoRuntimeError
 from forebay.link.ports import DEFAULT_BAUD, choose_port, close_port, is_native_usb, open_port
 from forebay.link.stream import Splitter
 from forebay.link.transfer import send_frame

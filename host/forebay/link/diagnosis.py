@@ -1,7 +1,7 @@
 """Turns what a port sent in place of an answer into a cause and a remedy."""
 
 from forebay.link.console import last_line, printable
-from forebay.link.errors import NoAnswerError, NoRuntimeError, RefusedError
+from forebay.link.failures import NoAnswerError, NoRuntimeError, RefusedError
 from forebay_wire import commands
 
 _ECHOES = 4

@@ -9,7 +9,7 @@ from forebay.errors import ForebayError, InputError
 from forebay.link.client import Client
 from forebay.units import DAY_S, iso, si, span
 from forebay_wire import commands, record
-from forebay_wire.units import EPOCH_UNIX_S, FULL, WHOLE
+from forebay_wire.scales import EPOCH_UNIX_S, FULL, WHOLE
 
 MODES = {commands.MODE_PLAN: "plan", commands.MODE_FEEDBACK: "feedback", commands.MODE_SAFE: "safe"}
 

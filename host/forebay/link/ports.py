@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import serial
 import serial.tools.list_ports
 
-from forebay.link.errors import LinkError, MissingPortError
+from forebay.link.failures import LinkError, MissingPortError
 
 if sys.platform != "win32":
     import fcntl

@@ -4,7 +4,7 @@ import struct
 from collections.abc import Callable
 
 from forebay.frame import decode, schedule_id
-from forebay.link.errors import RefusedError
+from forebay.link.failures import RefusedError
 from forebay_wire import commands, layout, packet
 
 _SETBACKS = 5  # resets or failed checks in a row that got the upload no further

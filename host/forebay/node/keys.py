@@ -1,6 +1,6 @@
 """Every key of node.toml. docs/node-toml.md explains them."""
 
-from forebay.node.schema import ListOf, Number, Table, Text, Version
+from forebay.node.schema import KeyTable, ListOf, Number, Text, Version
 
 VERSION = 1
 MAX_LEVELS = 16
@@ -15,7 +15,7 @@ _PIN = Number(0, 255, whole=True)
 _DIVIDER = Number(1, 100)
 _INTERVAL = Number(0.001, 366 * 86400, required=True)
 
-_HARVESTER = Table(
+_HARVESTER = KeyTable(
     {
         "rated_w": _POSITIVE,
         "area_cm2": _POSITIVE,
@@ -39,7 +39,7 @@ _HARVESTER = Table(
     },
 )
 
-_SUPERCAP = Table(
+_SUPERCAP = KeyTable(
     {
         "capacitance_f": _AMOUNT,
         "capacity_j": _AMOUNT,
@@ -54,7 +54,7 @@ _SUPERCAP = Table(
     needs={"capacitance_f": ["min_v", "max_v"]},
 )
 
-_BATTERY = Table(
+_BATTERY = KeyTable(
     {
         "capacity_mah": _AMOUNT,
         "capacity_j": _AMOUNT,
@@ -77,15 +77,15 @@ _BATTERY = Table(
     needs={key: ["nominal_v"] for key in ("capacity_mah", "leak_a", "max_charge_a")},
 )
 
-_LOAD = Table(
+_LOAD = KeyTable(
     {"base_w": _AMOUNT, "base_a": _AMOUNT, "supply_v": _VOLTS},
     exclusive=[("base_w", "base_a")],
     needs={"base_a": ["supply_v"]},
 )
 
-_LEVEL = Table({"dbm": Number(-60, 60, required=True), "ma": Number(0.001, 1e5, required=True)})
+_LEVEL = KeyTable({"dbm": Number(-60, 60, required=True), "ma": Number(0.001, 1e5, required=True)})
 
-_RADIO = Table(
+_RADIO = KeyTable(
     {
         "bandwidth_hz": Number(1, 1e10, required=True),
         "snr_per_w": Number(1e-6, 1e15, required=True),
@@ -100,7 +100,7 @@ _RADIO = Table(
     needs={"levels": ["supply_v"]},
 )
 
-_SENSING = Table(
+_SENSING = KeyTable(
     {
         "report_j": Number(1e-12, 1e9, required=True),
         "min_interval_s": _INTERVAL,
@@ -109,7 +109,7 @@ _SENSING = Table(
     }
 )
 
-_BOARD = Table(
+_BOARD = KeyTable(
     {
         "step_s": Number(1, 3600, whole=True),
         "slice_ms": Number(50, 600_000, whole=True),
@@ -143,7 +143,7 @@ _BOARD = Table(
     },
 )
 
-NODE = Table(
+NODE = KeyTable(
     {
         "version": Version(VERSION),
         "utc_offset_h": Number(-12, 14),

@@ -163,7 +163,7 @@ class ListOf(Kind):
 
 
 @dataclass(frozen=True)
-class Table(Kind):
+class KeyTable(Kind):
     """Named keys, in any letter case. Gives a dict of those that are present.
 
     `exclusive` lists groups of keys of which at most one may be given, and `needs` the keys that
@@ -178,7 +178,7 @@ class Table(Kind):
     def allowed(self) -> str:
         return f"a table with keys among {', '.join(self.keys)}"
 
-    def check(self, value: Any, key: str = "", *, root: "Table | None" = None) -> dict[str, Any]:
+    def check(self, value: Any, key: str = "", *, root: "KeyTable | None" = None) -> dict[str, Any]:
         if not isinstance(value, dict):
             raise self.refuse(value, key)
         prefix = f"{key}." if key else ""
@@ -191,7 +191,7 @@ class Table(Kind):
                 advice = self._advice(name[:100], item, root or self)
                 raise InputError(f"unknown key {prefix}{_shown(given)[1:-1]}; {advice}")
             kind = self.keys[name]
-            within = {"root": root or self} if isinstance(kind, Table) else {}
+            within = {"root": root or self} if isinstance(kind, KeyTable) else {}
             checked[name] = kind.check(item, prefix + name, **within)
         self._check_together(checked, prefix)
         return checked
@@ -200,7 +200,7 @@ class Table(Kind):
         """Every key below this table, as a dotted path."""
         for name, kind in self.keys.items():
             yield name, kind
-            if isinstance(kind, Table):
+            if isinstance(kind, KeyTable):
                 yield from ((f"{name}.{path}", inner) for path, inner in kind.paths())
 
     def _check_together(self, checked: Mapping[str, Any], prefix: str) -> None:
@@ -213,7 +213,7 @@ class Table(Kind):
                 why = f", which {prefix}{users[0]} needs" if users else ""
                 raise InputError(f"{prefix}{name} is missing{why}; it must be {kind.allowed}")
 
-    def _advice(self, name: str, value: Any, root: "Table") -> str:
+    def _advice(self, name: str, value: Any, root: "KeyTable") -> str:
         if converted := self._in_our_unit(name, value):
             return converted
         homes = [path.rpartition(".") for path, _ in root.paths()]
@@ -222,7 +222,7 @@ class Table(Kind):
         longer = [key for key in self.keys if key.startswith(name)]
         for meant in longer or difflib.get_close_matches(name, self.keys, n=1):
             kind = self.keys[meant]
-            return f"did you mean {meant}?" + ("" if isinstance(kind, Table) else _range(kind))
+            return f"did you mean {meant}?" + ("" if isinstance(kind, KeyTable) else _range(kind))
         for meant in difflib.get_close_matches(name, [k for _, _, k in homes], n=1, cutoff=0.8):
             path = next(f"{t}{dot}{k}" for t, dot, k in homes if k == meant)
             return f"did you mean {path}?"

@@ -10,9 +10,9 @@ import numpy as np
 
 from forebay.forecast.harvest import Harvest
 from forebay.node.spec import COULOMBS_PER_MAH, NEW_BATTERY, NodeSpec
-from forebay.planner import Infeasible, least_feasible
-from forebay.planner.infeasible import rounded
-from forebay.planning.problem import strict_problem, utc_offset_s
+from forebay.planning.formulation import strict_problem, utc_offset_s
+from forebay.solver import Infeasible, least_feasible
+from forebay.solver.infeasible import rounded
 from forebay.units import DAY_S, iso, si, span
 
 _MAX_CURE_EPOCHS = 20_000  # each cure takes several linear programs

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from forebay.planning.plan import NodePlan
+from forebay.planning.node_plan import NodePlan
 
 
 @dataclass(frozen=True)

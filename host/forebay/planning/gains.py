@@ -8,10 +8,10 @@ import numpy as np
 
 from forebay.errors import ForebayWarning
 from forebay.node.spec import Battery, Supercap
-from forebay.planner import Infeasible, Problem, demand, feasible, solve, value
+from forebay.planning.formulation import build_problem
 from forebay.planning.lone_supercap import as_battery
-from forebay.planning.plan import NodePlan, plan_node
-from forebay.planning.problem import build_problem
+from forebay.planning.node_plan import NodePlan, plan_node
+from forebay.solver import Infeasible, Problem, demand, feasible, solve, value
 
 
 def baselines(

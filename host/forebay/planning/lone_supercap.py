@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from forebay.planner import Plan, Problem
-from forebay.planner.problem import Floats
+from forebay.arrays import Floats
+from forebay.solver import Plan, Problem
 
 
 def as_battery(problem: Problem, reserve_j: float | Floats = 0.0) -> Problem:

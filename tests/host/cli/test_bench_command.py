@@ -6,10 +6,10 @@ import pytest
 from matplotlib.figure import Figure
 from pytest import approx
 
+from forebay.bench import run_in_process
 from forebay.cli.bench_summary import share
-from forebay.cli.plots.bench import draw_bench
-from forebay.emulator import run_in_process
-from forebay.scheduling import make_schedule
+from forebay.cli.plots.bench_plot import draw_bench
+from forebay.planning import make_schedule
 from support import REFERENCE_NODE, run_cli
 from support.benches import scaled, sunny_days, write_files
 

@@ -1,6 +1,6 @@
 import json
 
-from forebay.emulator.board.interpreter import find_micropython
+from forebay.board.interpreter import find_micropython
 from support import run_cli
 
 

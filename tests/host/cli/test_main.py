@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import pytest
 
 from forebay import ForebayWarning
-from forebay.cli import inspect, output
+from forebay.cli import inspect_command, output
 from forebay.cli.output import write_csv
 from support import run_cli
 
@@ -39,13 +39,13 @@ def test_warnings_and_ctrl_c_go_to_standard_error(capsys, monkeypatch):
         warnings.warn("take care", ForebayWarning, stacklevel=1)
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(inspect, "run", run)
+    monkeypatch.setattr(inspect_command, "run", run)
     ran = run_cli(capsys, "inspect", "a.fbs")
     assert (ran.status, ran.out, ran.err) == (130, "", "warning: take care\ninterrupted\n")
 
 
 def test_kill_is_handled_like_ctrl_c(capsys, monkeypatch):
-    monkeypatch.setattr(inspect, "run", lambda args: signal.raise_signal(signal.SIGTERM))
+    monkeypatch.setattr(inspect_command, "run", lambda args: signal.raise_signal(signal.SIGTERM))
     assert run_cli(capsys, "inspect", "a.fbs").status == 130
     assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
 

@@ -2,7 +2,8 @@ import re
 
 import pytest
 
-from forebay.emulator import faults, load_scenario
+from forebay.emulator import faults
+from forebay.emulator.scenario import load_scenario
 from forebay.errors import InputError
 from support import ROOT
 

@@ -14,7 +14,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from forebay import InputError
-from forebay.forecast import reading, sheet
+from forebay.forecast import reading
+from forebay.forecast.tabular import sheet
 from support import REFERENCE_NODE
 from support import forecasts as files
 from support.weather import GREENSBORO

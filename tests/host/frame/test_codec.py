@@ -11,10 +11,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from forebay import InputError
-from forebay.emulator.local import device_module
+from forebay.bench.in_process import device_module
 from forebay.frame import Guide, decode, encode, read_frame, schedule_id
 from forebay_wire import layout
-from forebay_wire.units import EPOCH_UNIX_S
+from forebay_wire.scales import EPOCH_UNIX_S
 from support import ROOT
 from support.frames import START_S, sample_frame, sample_guide, sample_schedule
 from support.micropython import run_unix, run_wasm
@@ -57,7 +57,7 @@ def expected_rows(schedule):
 
 
 def resealed(frame):
-    """The frame with every checksum put right, following docs/frame.md alone."""
+    """The frame with every checksum put right, following docs/spec/frame.md alone."""
     data = bytearray(frame)
     seed = crc32(data[8:46])
     struct.pack_into("<I", data, 4, seed)
@@ -200,7 +200,7 @@ def test_a_daily_schedule_repeats_both_ways():
 
 
 def test_a_yearly_schedule_keeps_to_the_calendar_and_the_hour():
-    device = OnDevice(io.BytesIO(sample_frame(8760, period_s=layout.YEAR_S)))
+    device = OnDevice(io.BytesIO(sample_frame(8760, period_s=layout.JULIAN_YEAR_S)))
     for year in range(2020, 2054):
         noon_s = int(np.datetime64(f"{year}-07-02T12:00:00").astype(int)) - EPOCH_UNIX_S
         assert device.seek(noon_s)
@@ -210,7 +210,7 @@ def test_a_yearly_schedule_keeps_to_the_calendar_and_the_hour():
 
 
 def test_the_documented_vector_is_what_the_encoder_writes():
-    page = (ROOT / "docs/frame.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/spec/frame.md").read_text(encoding="utf-8")
     lines = re.search(r"```text\n(46 42 53.*?)```", page, re.S)[1].splitlines()
     schedule = sample_schedule(
         3,

@@ -4,7 +4,7 @@ import pytest
 import serial
 
 from forebay.link import Client, LinkError, NoAnswerError, RefusedError, client, connect
-from forebay.link.errors import MissingPortError
+from forebay.link.failures import MissingPortError
 from forebay_wire import commands, packet
 from support.frames import sample_frame
 

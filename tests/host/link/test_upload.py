@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import pytest
 
-from forebay.emulator.board import VirtualBoard
+from forebay.board import VirtualBoard
 from forebay.frame import schedule_id
 from forebay.link import NoRuntimeError, RefusedError, connect
 from forebay.link.node_status import read_status

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import pytest
 
-from forebay.cli import plan as command
-from forebay.emulator import run_bench
-from forebay.emulator.board.wiring import wire
+from forebay.bench import run_bench
+from forebay.board.wiring import wire
+from forebay.cli import plan_command as command
 from forebay.forecast import read_harvest
 from forebay.frame import decode, read_frame, schedule_id
 from forebay.node import load_node, parse_node

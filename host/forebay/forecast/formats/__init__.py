@@ -6,15 +6,15 @@ from typing import Any
 
 from forebay.errors import InputError
 from forebay.forecast.convention import Convention
-from forebay.forecast.formats import forecast_solar, open_meteo, pvgis, tables, weather
+from forebay.forecast.formats import by_columns, forecast_solar, open_meteo, pvgis, weather
 from forebay.forecast.options import ReadOptions
-from forebay.forecast.sheet import Sheet, text_sheet, workbook_sheets
-from forebay.forecast.table import Table, find_table, json_table
+from forebay.forecast.tabular.sheet import Sheet, text_sheet, workbook_sheets
+from forebay.forecast.tabular.table import Table, find_table, json_table
 from forebay.text import decode_text, is_binary
 
 MAX_JSON_CHARACTERS = 300_000_000
 
-_SHEET_FORMATS = (weather.epw, weather.tmy3, weather.nsrdb, pvgis.from_sheet, tables.toa5)
+_SHEET_FORMATS = (weather.epw, weather.tmy3, weather.nsrdb, pvgis.from_sheet, by_columns.toa5)
 _OTHER_FILES = {
     b"\x1f\x8b": "compressed with gzip; unpack it first",
     b"\xd0\xcf\x11\xe0": "an old or an encrypted Excel workbook; save it as xlsx or CSV",
@@ -57,7 +57,7 @@ def _from_sheet(sheet: Sheet, options: ReadOptions) -> tuple[Table, Convention]:
         if found := reader(sheet):
             return found
     found = open_meteo.from_sheet(sheet, options) or forecast_solar.from_sheet(sheet, options)
-    return found or tables.by_header(find_table(sheet))
+    return found or by_columns.by_header(find_table(sheet))
 
 
 def _from_workbook(sheets: dict[str, Sheet], options: ReadOptions) -> tuple[Table, Convention]:
@@ -66,7 +66,7 @@ def _from_workbook(sheets: dict[str, Sheet], options: ReadOptions) -> tuple[Tabl
     if options.sheet is not None:
         names = [name for name in sheets if name.casefold() == options.sheet.casefold()]
     else:
-        names = [name for name, sheet in sheets.items() if tables.holds_series(sheet)]
+        names = [name for name, sheet in sheets.items() if by_columns.holds_series(sheet)]
         names = names or list(sheets)[:1]
     if len(names) != 1:
         raise InputError(f"choose a sheet with --sheet: {', '.join(map(repr, names or sheets))}")
@@ -116,7 +116,7 @@ def _from_json(document: Any, options: ReadOptions) -> tuple[Table, Convention]:
             "its JSON holds no time series; forebay reads replies of Open-Meteo, PVGIS, Solcast "
             "and Forecast.Solar, and lists of records"
         )
-    return tables.by_header(table)
+    return by_columns.by_header(table)
 
 
 def _is_history(records: Any) -> bool:

@@ -8,9 +8,9 @@ from forebay.forecast.convention import Convention
 from forebay.forecast.formats.weather import site_of
 from forebay.forecast.options import ReadOptions
 from forebay.forecast.quantities import parse_unit
-from forebay.forecast.sheet import Sheet
-from forebay.forecast.table import Table
-from forebay.forecast.zones import find_zone
+from forebay.forecast.tabular.sheet import Sheet
+from forebay.forecast.tabular.table import Table
+from forebay.forecast.timing.zones import find_zone
 from forebay.units import DAY_S, HOUR_S
 
 # Each series with its column's name and what its stamps mark, the best first.

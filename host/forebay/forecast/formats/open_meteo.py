@@ -8,13 +8,13 @@ from typing import Any
 from forebay.errors import InputError
 from forebay.forecast.convention import Convention
 from forebay.forecast.formats.weather import find_row, site_of
-from forebay.forecast.numbers import to_number
 from forebay.forecast.options import ReadOptions
 from forebay.forecast.quantities import key
 from forebay.forecast.series import warn
-from forebay.forecast.sheet import Row, Sheet
-from forebay.forecast.table import Table, json_table
-from forebay.forecast.zones import fixed_zone
+from forebay.forecast.tabular.numbers import to_number
+from forebay.forecast.tabular.sheet import Row, Sheet
+from forebay.forecast.tabular.table import Table, json_table
+from forebay.forecast.timing.zones import fixed_zone
 
 COLUMNS = (
     "shortwave_radiation",

@@ -7,10 +7,10 @@ from typing import Any
 from forebay.errors import InputError
 from forebay.forecast.convention import Convention
 from forebay.forecast.formats.weather import find_row, site_of
-from forebay.forecast.numbers import to_number
 from forebay.forecast.quantities import key
-from forebay.forecast.sheet import Sheet
-from forebay.forecast.table import Table, json_table, table_at
+from forebay.forecast.tabular.numbers import to_number
+from forebay.forecast.tabular.sheet import Sheet
+from forebay.forecast.tabular.table import Table, json_table, table_at
 from forebay.units import HOUR_S
 
 _COLUMNS = ("G(h)", "G(i)", "Gb(i)+Gd(i)+Gr(i)", "P")

@@ -6,11 +6,11 @@ from datetime import UTC, tzinfo
 
 from forebay.errors import InputError
 from forebay.forecast.convention import Convention
-from forebay.forecast.numbers import to_number
 from forebay.forecast.quantities import key
-from forebay.forecast.sheet import Row, Sheet
-from forebay.forecast.table import Table, table_at
-from forebay.forecast.zones import fixed_zone
+from forebay.forecast.tabular.numbers import to_number
+from forebay.forecast.tabular.sheet import Row, Sheet
+from forebay.forecast.tabular.table import Table, table_at
+from forebay.forecast.timing.zones import fixed_zone
 from forebay.units import HOUR_S
 
 # The first fields of an EPW row. Its Wh/m2 over an hour are mean W/m2, also in shorter rows.

@@ -1,0 +1,107 @@
+"""The board's host pipe, files and imports, on MicroPython's unix port."""
+
+import builtins
+import gc
+import io
+import select
+import sys
+
+import micropython
+
+from . import core, modules
+from .flash_memory import Flash
+from .streams import console_input, console_print, stdio
+
+_FIRMWARE_FOLDER = __file__.rpartition("/")[0]
+_RP2_UART_FIFO_BYTES = 32
+
+_version = sys.implementation.version
+NAME = "MicroPython %d.%d.%d" % _version[:3] + ("-" + _version[3] if _version[3] else "")
+
+
+class Pipe:
+    """The host makes standard input non-blocking, so that a read returns what there is."""
+
+    def __init__(self) -> None:
+        self._poll = select.poll()
+        self._poll.register(sys.stdin, select.POLLIN)
+        self.write = sys.stdout.buffer.write
+
+    def read(self, timeout_ms: int) -> bytes:
+        for _ in self._poll.ipoll(min(timeout_ms, 1 << 30)):
+            chunk = sys.stdin.buffer.read(512)
+            if chunk == b"":  # the host is gone
+                core.host = None
+                raise SystemExit
+            return chunk or b""
+        return b""
+
+
+class _BoardFlash(Flash):
+    def on_write(self) -> None:
+        core.send("write")
+        uart = core.uart
+        if uart and core.settings["chip"] == "rp2":  # it writes with interrupts off
+            size = uart.size
+            uart.size = min(size, uart.count + _RP2_UART_FIFO_BYTES)
+            core.receive()
+            uart.size = size
+
+    def on_cut(self) -> None:
+        core.reset("cut")
+
+
+def print_exception(error: BaseException, file: object = stdio) -> None:
+    text = io.StringIO()
+    sys.print_exception(error, text)
+    lines = text.getvalue().split("\n")
+    file.write("\n".join([line for line in lines if _FIRMWARE_FOLDER not in line]))
+
+
+def _print_result(value: object) -> None:
+    if value is not None:
+        console_print(repr(value))
+
+
+class System:
+    def __init__(self) -> None:
+        settings = core.settings
+        image = open("flash", "r+b")  # noqa: SIM115
+        self._flash = _BoardFlash(settings["flash_bytes"], settings["filesystem"], image)
+        core.commands["cut"] = self._flash.cut_at
+        modules.install()
+        sys.modules["micropython"] = modules.Overlay(micropython, kbd_intr=modules.kbd_intr)
+        sys.modules["sys"] = sys.modules["usys"] = modules.Overlay(
+            sys,
+            platform=settings["chip"],
+            stdin=stdio,
+            stdout=stdio,
+            stderr=stdio,
+            print_exception=print_exception,
+        )
+        builtins.input = console_input
+        builtins.print = console_print
+        builtins.__repl_print__ = _print_result
+        self._modules = dict(sys.modules)
+        self._ballast = None
+
+    def start(self) -> dict:
+        """Forget the last program, mount the flash, and return the next one's globals."""
+        sys.modules.clear()
+        sys.modules.update(self._modules)
+        sys.path[:] = ["", ".frozen", "/lib"]
+        self._flash.mount()
+        gc.collect()
+        if not self._ballast:
+            self._take_spare_heap()
+        return {"__name__": "__main__"}
+
+    def _take_spare_heap(self) -> None:
+        """Leave heap_bytes free. Single blocks fill the holes, so that the rest is in one piece."""
+        free_bytes = gc.mem_free()
+        self._ballast = (free_bytes,)
+        block_bytes = free_bytes - gc.mem_free()
+        for _ in range((free_bytes - core.settings["heap_bytes"]) // block_bytes):
+            self._ballast = (self._ballast,)
+
+    open = staticmethod(open)

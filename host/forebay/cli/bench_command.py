@@ -1,0 +1,150 @@
+"""Run a schedule on a node's real code, against emulated storage and the actual harvest."""
+
+import argparse
+import sys
+from typing import TYPE_CHECKING
+
+from forebay.cli import output
+from forebay.cli.forecast_options import add_forecast_options, read_options
+from forebay.cli.port_options import add_port_options, number_between
+from forebay.errors import InputError
+from forebay.files import StrPath, check_outputs
+from forebay.link.console import printable
+from forebay.units import iso, span
+
+if TYPE_CHECKING:
+    from forebay.bench import BenchResult
+
+EXIT_CHECK_FAILED = 3
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("schedule", metavar="X.fbs", help="a schedule from 'forebay plan'")
+    parser.add_argument("--node", required=True, metavar="TOML", help="the node it was planned for")
+    parser.add_argument("--actual", metavar="FILE", help="the weather or log that really comes")
+    parser.add_argument("--scenario", metavar="TOML", help="faults to inject")
+    parser.add_argument("--open-loop", action="store_true", help="keep to the planned splits")
+    parser.add_argument("--main", metavar="PY", help="your own program, for the virtual board")
+    parser.add_argument(
+        "--module",
+        action="append",
+        default=[],
+        metavar="PATH",
+        help="a .py file or a package that --main imports; can be repeated",
+    )
+    parser.add_argument("--micropython", metavar="PATH", help="your own unix-port MicroPython")
+    pace = parser.add_mutually_exclusive_group()
+    pace.add_argument(
+        "--real-time", dest="speed", action="store_const", const=1.0, help="the same as --speed 1"
+    )
+    pace.add_argument(
+        "--speed",
+        type=number_between(1e-3, 1e12, "a speed, such as 60 for a minute each second"),
+        help="virtual seconds in a real one (default: as many as it can)",
+    )
+    files = parser.add_argument_group("output files")
+    files.add_argument("--trace", metavar="CSV", help="write the true state at every step")
+    files.add_argument("--plot", metavar="PNG", help="draw the run (.png, .svg or .pdf)")
+    files.add_argument("--log", metavar="CSV", help="write the node's own log of the run")
+    checks = parser.add_argument_group(f"checks, which exit with {EXIT_CHECK_FAILED} on failure")
+    checks.add_argument("--fail-on-blackout", action="store_true", help="allow no blackout")
+    checks.add_argument(
+        "--min-fraction",
+        type=number_between(0, 1, "a fraction from 0 to 1, such as 0.95"),
+        metavar="F",
+        help="the least share of the optimum, such as 0.95",
+    )
+    add_port_options(parser, "a flashed board or a pyserial URL (default: a new virtual board)")
+    add_forecast_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from forebay.bench import run_bench
+    from forebay.cli.bench_summary import describe
+    from forebay.emulator.rig import span_to_cover
+    from forebay.emulator.scenario import load_scenario
+    from forebay.forecast import read_harvest
+    from forebay.frame import read_schedule
+    from forebay.node import load_node
+
+    if args.actual is None and args.site is None:
+        raise InputError("give the harvest with --actual FILE; the plan's own forecast will do")
+    inputs = [args.schedule, args.node, args.actual, args.scenario, args.main, *args.module]
+    check_outputs([args.trace, args.plot, args.log], inputs)
+    output.check_plot(args.plot)
+    frame, schedule = read_schedule(args.schedule)
+    node = load_node(args.node)
+    faults = load_scenario(args.scenario) if args.scenario else ()
+    actual = read_harvest(args.actual, node, read_options(args), cover=span_to_cover(schedule))
+    with output.progress("bench") as progress:
+        result = run_bench(
+            frame,
+            node,
+            actual,
+            port=args.port,
+            baud=args.baud,
+            wait_s=args.wait,
+            restart=args.restart,
+            micropython=args.micropython,
+            main=args.main,
+            modules=args.module,
+            open_loop=args.open_loop,
+            faults=faults,
+            speed=args.speed,
+            with_log=bool(args.log),
+            on_text=_show_text,
+            progress=progress,
+        )
+    _write_files(args, result)
+    failures = _failures(args, result)
+    output.report(args, {**result.figures(), "failures": failures}, describe(result))
+    for failure in failures:
+        print(f"failed: {failure}", file=sys.stderr)
+    return EXIT_CHECK_FAILED if failures else 0
+
+
+def _show_text(text: str) -> None:
+    sys.stderr.write(printable(text, also="\n\t"))
+
+
+def _failures(args: argparse.Namespace, result: "BenchResult") -> list[str]:
+    failures = []
+    if args.fail_on_blackout and result.blackout_s:
+        failures.append(f"the node was dark for {span(result.blackout_s)}")
+    if args.min_fraction is not None and result.fraction_of_optimum < args.min_fraction:
+        failures.append(
+            f"the node delivered {result.fraction_of_optimum:.4f} of the optimum, "
+            f"under --min-fraction {args.min_fraction:g}"
+        )
+    return failures
+
+
+def _write_files(args: argparse.Namespace, result: "BenchResult") -> None:
+    if args.trace:
+        _write_trace(args.trace, result)
+    if result.log is not None:
+        from forebay.logs.export import write_log_csv
+
+        write_log_csv(args.log, result.log)
+    if args.plot:
+        from forebay.cli.plots.bench_plot import plot_bench
+
+        plot_bench(args.plot, result)
+
+
+def _write_trace(path: StrPath, result: "BenchResult") -> None:
+    from forebay.link.node_status import MODES
+
+    trace = result.trace
+    energies = ("harvest_j", "sent_j", "base_j", "battery_draw_j", "spill_j")
+    columns = {
+        "start_utc": [iso(round(time_s, 3)) for time_s in trace.edges_s[:-1].tolist()],
+        "duration_s": trace.duration_s.tolist(),
+        "mode": [MODES.get(mode, "dark") for mode in trace.mode.tolist()],
+        **{name: getattr(trace, name).tolist() for name in energies},
+        "sc_end_j": trace.sc_j[1:].tolist(),
+        "battery_end_j": trace.battery_j[1:].tolist(),
+        "battery_share": trace.battery_share.tolist(),
+        "charge_share": trace.charge_share.tolist(),
+    }
+    output.write_csv(path, list(columns), zip(*columns.values(), strict=True))

@@ -1,0 +1,74 @@
+"""Install the runtime on a MicroPython board, with a node's settings, and start it.
+
+The board's schedule, its log and your own main.py and boot.py are kept.
+"""
+
+import argparse
+import sys
+from dataclasses import asdict
+from functools import partial
+
+from forebay.cli.output import progress, report, table
+from forebay.cli.port_options import add_port_options
+from forebay.files import check_outputs, write_whole
+from forebay.flashing.install import FlashReport, flash
+from forebay.flashing.payload import CONFIG_PATH, config_file
+from forebay.node import load_node
+
+_PROGRAMS = {
+    "runtime": "the runtime alone",
+    "installed": "yours, from --main",
+    "own": "your own main.py, kept",
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--node", required=True, metavar="TOML", help="the node's description")
+    parser.add_argument("--main", metavar="FILE", help="your program, to run at every boot")
+    parser.add_argument(
+        "--overwrite",
+        action="store_true",
+        help="replace the board's program, with --main or else with the runtime alone",
+    )
+    parser.add_argument(
+        "--save-config",
+        metavar="FILE",
+        help=f"touch no board, and only write what belongs at {CONFIG_PATH} after a mip install",
+    )
+    add_port_options(parser, restart=False)
+
+
+def run(args: argparse.Namespace) -> int:
+    node = load_node(args.node)
+    if args.save_config:
+        check_outputs([args.save_config], [args.node, args.main])
+        write_whole(args.save_config, config_file(node))
+        text = f"wrote {args.save_config}; it belongs at {CONFIG_PATH} on the board"
+        report(args, {"config": args.save_config}, text)
+        return 0
+    with progress("flashing") as advance:
+        result = flash(
+            args.port,
+            node,
+            main=args.main,
+            overwrite=args.overwrite,
+            progress=advance,
+            baud=args.baud,
+            wait_s=args.wait,
+            on_wait=partial(print, file=sys.stderr),
+        )
+    report(args, asdict(result), _describe(result))
+    return 0 if result.running else 1
+
+
+def _describe(result: FlashReport) -> str:
+    form = "bytecode" if result.bytecode else "source"
+    files = f"{len(result.sent)} sent, {result.unchanged} unchanged, all verified ({form})"
+    return table(
+        [
+            ("board", f"{result.board} on {result.port}, {result.interpreter}"),
+            ("files", files),
+            ("program", _PROGRAMS[result.program]),
+            ("runtime", "running" if result.running else "not answering"),
+        ]
+    )

@@ -1,0 +1,77 @@
+"""Download what a node measured, as a CSV that 'plan', 'bench --actual' and 'learn' read."""
+
+import argparse
+import sys
+
+from forebay.cli.output import progress, report, table
+from forebay.cli.port_options import add_port_options, open_client
+from forebay.files import check_outputs
+from forebay.link.node_status import read_status
+from forebay.logs.download import LogRow, read_log
+from forebay.logs.export import log_csv_text, write_log_csv
+from forebay.units import iso, si, span
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "-o", "--output", "--csv", metavar="CSV", help="where to save it (default: standard output)"
+    )
+    parser.add_argument(
+        "--bench", action="store_true", help="the log of the board's last bench run, not its own"
+    )
+    add_port_options(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    check_outputs([args.output], [])
+    with open_client(args) as client, progress("downloading") as advance:
+        status = read_status(client)
+        log = read_log(client, bench=args.bench, progress=advance)
+    rows = log.rows
+    if args.output:
+        write_log_csv(args.output, log)
+    elif not args.json:
+        sys.stdout.write(log_csv_text(log))
+        print(_summary(rows), file=sys.stderr)
+        return
+    result = {
+        "schedule_id": status.schedule_id,
+        "rows": len(rows),
+        "start": iso(rows[0].time_s) if rows else None,
+        "end": iso(rows[-1].time_s + rows[-1].duration_s) if rows else None,
+        "harvest_j": _harvest_j(rows),
+        "spent_j": sum(row.spent_j for row in rows),
+        "damaged_rows": log.damaged,
+        "undated_rows": log.undated,
+        "output": args.output,
+    }
+    report(args, result, _summary(rows))
+
+
+def _harvest_j(rows: tuple[LogRow, ...]) -> float | None:
+    known_j = [row.harvest_j for row in rows if row.harvest_j is not None]
+    return sum(known_j) if known_j else None
+
+
+def _summary(rows: tuple[LogRow, ...]) -> str:
+    if not rows:
+        return "the log has no rows yet; a node writes one every board.log_interval_s"
+    start_s, end_s = rows[0].time_s, rows[-1].time_s + rows[-1].duration_s
+    covered_s = sum(row.duration_s for row in rows)
+    harvest = "not measured: the node has no current monitor and cannot read both stores"
+    if (harvest_j := _harvest_j(rows)) is not None:
+        estimated = any(row.harvest_from == "balance" for row in rows)
+        harvest = si(harvest_j, "J") + (", estimated from the stores' balance" * estimated)
+        if full_s := sum(row.duration_s for row in rows if row.full):
+            harvest += f"; a lower bound, as both stores were full for {span(full_s)}"
+    return table(
+        [
+            ("rows", f"{len(rows)}, {iso(start_s)} to {iso(end_s)}"),
+            (
+                "covered",
+                f"{span(covered_s)}; the node started {sum(r.restart for r in rows)} times",
+            ),
+            ("harvest", harvest),
+            ("spent", si(sum(row.spent_j for row in rows), "J")),
+        ]
+    )

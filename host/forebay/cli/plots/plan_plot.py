@@ -1,0 +1,133 @@
+"""A plan: harvest, power by source, the task, both stores and the water levels."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import EngFormatter, FuncFormatter, MaxNLocator, PercentFormatter
+
+from forebay.cli.plots import figure as look
+from forebay.cli.plots.bins import Bins
+from forebay.files import StrPath
+from forebay.planning import NodePlan
+from forebay.planning.figures import dark_spells, energy_ledger, task_columns
+from forebay.planning.formulation import utc_offset_s
+from forebay.units import span
+
+
+def plot_plan(path: StrPath, planned: NodePlan) -> None:
+    offset_s = utc_offset_s(planned.node, planned.harvest)
+    bins = Bins(planned.harvest.edges_s, offset_s)
+    panels = (_harvest, _sources, _task, _stores, _water_levels)
+    with look.figure(path, height_in=10) as canvas:
+        rows = canvas.subplots(len(panels), sharex=True)
+        for draw, axes in zip(panels, rows, strict=True):
+            draw(axes, planned, bins)
+            axes.margins(x=0)
+        spells_s = [(spell.start_s, spell.end_s) for spell in dark_spells(planned)]
+        look.shade(rows[1], spells_s, offset_s, alpha=0.25, label="dark")
+        for axes in rows:
+            if axes.get_legend_handles_labels()[0]:
+                look.legend_above(axes)
+        look.date_axis(rows[-1], offset_s)
+
+
+def _in_watts(axes: Axes, title: str) -> None:
+    axes.set_title(title)
+    axes.yaxis.set_major_formatter(EngFormatter("W"))
+    axes.set_ylim(bottom=0)
+
+
+def _harvest(axes: Axes, planned: NodePlan, bins: Bins) -> None:
+    problem, plan = planned.problem, planned.plan
+    if problem.arrival == "packet" and not bins.merged:
+        axes.vlines(bins.edges[:-1], 0, problem.harvest, color=look.HARVEST, lw=3, clip_on=False)
+        axes.set(title="Arrivals", ylim=(0, None))
+        axes.yaxis.set_major_formatter(EngFormatter("J"))
+        return
+    total_w = bins.mean(problem.harvest / problem.duration)
+    kept_w = total_w - bins.mean(plan.spill / problem.duration)
+    bins.area(axes, 0 * kept_w, kept_w, color=look.HARVEST, label="used or stored")
+    bins.area(axes, kept_w, total_w, color=look.HARVEST, alpha=0.3, label="spilled")
+    _in_watts(axes, f"Harvest{bins.note}")
+
+
+def _sources(axes: Axes, planned: NodePlan, bins: Bins) -> None:
+    plan = planned.plan
+    load_w, sc_w = bins.mean(plan.load_power), bins.mean(np.maximum(plan.sc_power, 0))
+    direct = "harvest and supercapacitor" if planned.problem.sc_capacity else "harvest"
+    bins.area(axes, 0 * sc_w, sc_w, color=look.SUPERCAP, label=direct)
+    if planned.problem.battery_capacity:
+        bins.area(axes, sc_w, load_w, color=look.BATTERY, label="battery")
+    axes.axhline(planned.problem.base_power, color=look.PLANNED, linestyle=":", label="base load")
+    _in_watts(axes, f"Power by source{bins.note}")
+
+
+def _task(axes: Axes, planned: NodePlan, bins: Bins) -> None:
+    columns, duration_s = task_columns(planned), planned.problem.duration
+    if planned.node.sensing:
+        interval_s = 1 / bins.mean(1 / columns["interval_s"])
+        bins.area(axes, 0 * interval_s, interval_s, color=look.PLANNED, alpha=0.5)
+        axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 3, 6, 10]))
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda value_s, _: span(value_s)))
+        axes.set_title(f"Reporting interval{bins.note}")
+    elif planned.node.radio and planned.node.radio.levels:
+        low = 0 * bins.mean(duration_s)
+        for level, time_s in zip(planned.node.radio.levels, planned.plan.level_time.T, strict=True):
+            if time_s.sum() > planned.plan.on_time.sum() / 1e4:
+                high = low + bins.mean(time_s / duration_s)
+                bins.area(axes, low, high, label=f"{level.dbm:g} dBm")
+                low = high
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
+        axes.set_title(f"Radio on-time{bins.note}")
+    else:
+        rate = bins.mean(columns["bits"] / duration_s)
+        bins.area(axes, 0 * rate, rate, color=look.PLANNED, alpha=0.5)
+        axes.yaxis.set_major_formatter(EngFormatter("bit/s"))
+        axes.set_title(f"Data rate{bins.note}")
+        if not energy_ledger(planned)["task_j"]:
+            axes.set_ylim(top=5)  # or rounding would fill the plot
+    axes.set_ylim(bottom=0)
+
+
+def _stores(axes: Axes, planned: NodePlan, bins: Bins) -> None:
+    p, plan = planned.problem, planned.plan
+    for name, color, capacity_j, initial_j, content_j in (
+        ("supercapacitor", look.SUPERCAP, p.sc_capacity, p.sc_initial, plan.sc_energy),
+        ("battery", look.BATTERY, p.battery_capacity, p.battery_initial, plan.battery_energy),
+    ):
+        if not capacity_j:
+            continue
+        if bins.merged:
+            if name == "battery":  # the other runs from empty to full all the time
+                bins.area(axes, *bins.extremes(content_j / capacity_j), color=color, alpha=0.2)
+            bins.line(axes, content_j / capacity_j, color=color, label=name)
+        else:
+            times, path_j = bins.edges, np.append(initial_j, content_j)
+            if p.arrival == "packet":  # a store jumps at each arrival
+                into_sc_j = p.harvest - plan.charge - plan.spill
+                jump_j = p.efficiency * plan.charge if name == "battery" else into_sc_j
+                after = np.arange(1, p.epochs + 1)
+                times = np.insert(times, after, times[:-1])
+                path_j = np.insert(path_j, after, np.minimum(path_j[:-1] + jump_j, capacity_j))
+            axes.plot(times, path_j / capacity_j, c=color, label=name)
+    if planned.reserve_j.any():
+        reserve = planned.reserve_j / (p.battery_capacity or p.sc_capacity)
+        bins.line(axes, reserve, color=look.PLANNED, linestyle=":", label="reserve")
+    axes.set_title(f"Stores{bins.note}")
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.set_ylim(-0.03, 1.03)
+
+
+def _water_levels(axes: Axes, planned: NodePlan, bins: Bins) -> None:
+    """A store's level is 1 / (2 * price): for the paper's radio, the power plus 1 / gain."""
+    problem, plan = planned.problem, planned.plan
+    free = 1e-3 * plan.objective / (plan.load_power @ problem.duration or 1.0)
+    prices = [("supercapacitor", look.SUPERCAP, "-", plan.sc_price)] if problem.sc_capacity else []
+    if problem.battery_capacity:
+        prices.append(("battery", look.BATTERY, "-", plan.battery_price))
+        prices.append(("charge above", look.LEVEL, "--", problem.efficiency * plan.battery_price))
+    levels = [0.5 / np.where(price > free, price, np.nan) for *_, price in prices]
+    for (name, color, dashes, _), level_w in zip(prices, levels, strict=True):
+        bins.line(axes, level_w, color=color, linestyle=dashes, label=name)
+    _in_watts(axes, "Water levels; none where energy is spare")
+    if np.isfinite(levels).any():
+        axes.set_ylim(top=1.3 * np.nanpercentile(levels, 98))

@@ -1,5 +1,0 @@
-"""The virtual board: MicroPython behind a serial port, with a flash, a clock and pins."""
-
-from forebay.emulator.board.virtual import VirtualBoard
-
-__all__ = ["VirtualBoard"]

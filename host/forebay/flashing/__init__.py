@@ -1,0 +1,1 @@
+"""Installing the runtime on a MicroPython board."""

@@ -1,0 +1,204 @@
+"""Install the runtime on a MicroPython board, and start it."""
+
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+
+import serial
+
+from forebay.errors import ForebayError, ForebayWarning
+from forebay.files import StrPath
+from forebay.flashing.payload import config_file, read_program, runtime_files
+from forebay.flashing.raw_repl import GET_MICROPYTHON, BoardLostError, Identity, Repl
+from forebay.flashing.slots import Installed, Installer
+from forebay.link.client import DEFAULT_WAIT_S, PORT_WAIT_S, Client
+from forebay.link.console import describe_end
+from forebay.link.failures import LinkError, MissingPortError, NoAnswerError
+from forebay.link.node_status import set_clock
+from forebay.link.ports import DEFAULT_BAUD, choose_port, close_port, open_port
+from forebay.node.spec import NodeSpec
+
+_ATTEMPTS = 3
+_INTERPRETERS = {"micropython": "MicroPython", "cpython": "CPython"}
+
+
+@dataclass(frozen=True)
+class FlashReport:
+    port: str
+    board: str
+    interpreter: str
+    bytecode: bool  # False: the runtime went as source
+    sent: tuple[str, ...]  # the files that the board did not have
+    unchanged: int  # the number of the others
+    changed: bool  # False: the board had it all already
+    program: str  # the "runtime" alone, one "installed" with `main`, or the user's "own" main.py
+    running: bool
+
+
+def flash(
+    port: str | None,
+    node: NodeSpec,
+    *,
+    main: StrPath | None = None,
+    overwrite: bool = False,
+    progress: Callable[[float], object] | None = None,
+    baud: int = DEFAULT_BAUD,
+    wait_s: float | None = None,
+    on_wait: Callable[[str], object] | None = None,
+    start: bool = True,
+) -> FlashReport:
+    """Install the runtime with the node's settings. The schedule and the log stay.
+
+    `main` is a program to run at boot; it replaces an earlier `main`. Any other program on the
+    board stays, unless `overwrite` is set. With `start` False the board is left at its REPL.
+    The port's arguments are those of `connect`. Many threads can each flash a port at once.
+    """
+    program = None if main is None else read_program(main)
+    config = config_file(node)
+    board = _Board(port, baud, wait_s, on_wait)
+    running = False
+    for attempt in range(1, _ATTEMPTS + 1):
+        try:
+            # The likeliest cause of a second attempt is a watchdog of the user's own.
+            with board.entered(watchdog=attempt > 1) as repl:
+                identity = _identify(repl)
+                modules = runtime_files(identity.mpy_version)
+                outcome = Installer(repl).install(
+                    modules, config, program, overwrite, progress or (lambda _: None)
+                )
+                must_reset = start and repl.watchdog and not node.board.watchdog_ms
+                if must_reset:  # nothing else stops a watchdog
+                    repl.launch("machine.reset()")
+                elif start:
+                    running = board.start(repl, node, outcome)
+            break
+        except BoardLostError:
+            if attempt == _ATTEMPTS:
+                raise
+    if must_reset:
+        running = board.start_after_reset(node, outcome)
+    return FlashReport(
+        port=repl.name,
+        board=identity.platform + (f" ({identity.machine})" if identity.machine else ""),
+        interpreter=f"{_INTERPRETERS[identity.implementation]} {identity.version}",
+        bytecode=all(name.endswith(".mpy") for name in modules),
+        sent=outcome.sent,
+        unchanged=outcome.unchanged,
+        changed=outcome.changed,
+        program="own" if outcome.own_main else "installed" if outcome.has_program else "runtime",
+        running=running,
+    )
+
+
+def _identify(repl: Repl) -> Identity:
+    identity = repl.identify()
+    if identity.implementation not in _INTERPRETERS:
+        raise ForebayError(
+            f"the board on {repl.name} runs {identity.implementation!r}, not MicroPython. "
+            + GET_MICROPYTHON
+        )
+    if not repl.space()[1]:
+        raise ForebayError(
+            f"the board on {repl.name} has no file system at /, where the runtime keeps its files; "
+            "mount one there in boot.py"
+        )
+    return identity
+
+
+class _Board:
+    """Reaches a board, also after a reset has taken its USB port away for a while."""
+
+    def __init__(
+        self,
+        port: str | None,
+        baud: int,
+        wait_s: float | None,
+        on_wait: Callable[[str], object] | None,
+    ) -> None:
+        self._name = port
+        self._baud = baud
+        self._port_wait_s = PORT_WAIT_S if wait_s is None else wait_s
+        self._wait_s = DEFAULT_WAIT_S if wait_s is None else wait_s
+        self._on_wait = on_wait
+
+    def _open(self) -> tuple[serial.Serial, str]:
+        until = time.monotonic() + self._port_wait_s
+        while True:
+            try:
+                name = choose_port(self._name)
+                port = open_port(name, self._baud)
+            except MissingPortError as error:
+                if time.monotonic() >= until:  # a Pico without MicroPython has no port
+                    raise MissingPortError(f"{error}. {GET_MICROPYTHON}") from error
+                time.sleep(0.1)
+            else:
+                self._name = name
+                self._port_wait_s = self._wait_s = max(self._wait_s, PORT_WAIT_S)
+                return port, name
+
+    @contextmanager
+    def entered(self, watchdog: bool = False) -> Iterator[Repl]:
+        """The raw REPL. If the work is refused or interrupted, the board's program starts again."""
+        repl = Repl(*self._open(), watchdog)
+        entered = False
+        try:
+            repl.enter(self._wait_s, self._on_wait)
+            entered = True
+            yield repl
+        except BaseException as error:
+            if entered and not isinstance(error, NoAnswerError):
+                with suppress(LinkError):
+                    repl.break_in(0)
+                    repl.restart()
+            raise
+        finally:
+            close_port(repl.port)
+
+    def start(
+        self, repl: Repl, node: NodeSpec, outcome: Installed, clock_lost: bool = False
+    ) -> bool:
+        """Start the board's program, and return whether the runtime is then running."""
+        foreign = outcome.own_main and b"forebay_node" not in outcome.own_main
+        if foreign:
+            _warn(
+                f"your main.py on {repl.name} was kept, and does not import forebay_node. The "
+                "runtime runs now, but after a reset only main.py does: have it use forebay_node, "
+                "or replace it with --overwrite"
+            )
+            repl.launch("import forebay_node; forebay_node.run()")
+        else:
+            repl.restart()
+        failure = self._find_failure(repl, node, clock_lost)
+        if failure is None:
+            return True
+        if foreign or not (outcome.own_main or outcome.has_program):
+            raise NoAnswerError(f"the runtime is installed on {repl.name}, but it {failure}")
+        _warn(f"the runtime is installed on {repl.name}, but your program {failure}")
+        return False
+
+    def _find_failure(self, repl: Repl, node: NodeSpec, clock_lost: bool) -> str | None:
+        if node.board.uart_id is not None:  # the link is on another port
+            return describe_end(repl.watch())
+        printed: list[str] = []
+        client = Client(repl.release(), repl.name)
+        client.on_text = printed.append
+        try:
+            client.hello(max(self._wait_s, DEFAULT_WAIT_S), self._on_wait)
+        except NoAnswerError:
+            return describe_end("".join(printed)) or "does not answer on the link"
+        if clock_lost:
+            set_clock(client, time.time())
+        return None
+
+    def start_after_reset(self, node: NodeSpec, outcome: Installed) -> bool:
+        # The port that is opened first may be the one that is about to vanish.
+        with suppress(BoardLostError), self.entered() as repl:
+            return self.start(repl, node, outcome, clock_lost=True)
+        with self.entered() as repl:
+            return self.start(repl, node, outcome, clock_lost=True)
+
+
+def _warn(text: str) -> None:
+    warnings.warn(text, ForebayWarning, stacklevel=4)

@@ -1,0 +1,300 @@
+"""A board's files, reached through mpremote's raw REPL. No call waits without a limit."""
+
+import ast
+import base64
+import hashlib
+import socket
+import struct
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import Any
+
+import serial
+from mpremote.transport import TransportError
+from mpremote.transport_serial import SerialTransport
+
+from forebay.flashing.inlining import parser_lock
+from forebay.link.console import PROMPT, printable
+from forebay.link.failures import LinkError, NoAnswerError
+from forebay.link.ports import READ_TIMEOUT_S
+
+GET_MICROPYTHON = (
+    "A new board needs MicroPython first, from https://micropython.org/download/: for a Pico, hold "
+    "BOOTSEL while you plug it in and copy the .uf2 file to its drive; for an ESP32, write the "
+    ".bin file with esptool, as the board's page there says"
+)
+
+_BANNER = b"raw REPL; CTRL-B to exit\r\n>"
+_KNOCK_S = 0.08  # a sleeping node listens for 0.2 s at a time
+_PATIENCE_S = 1.5
+_SILENCE_S = 10.0
+_COMMAND_S = 30.0
+_CHUNK_BYTES = 1536
+_DIGEST_BYTES = 6
+_RESULT = "=>"  # marks our lines among what the user's timers and threads print
+
+# A watchdog cannot be stopped or asked about, only set again: to near an RP2040's limit.
+_WATCHDOG = """\
+_dog=None
+try:
+ import json,machine
+ if %r or json.load(open('/forebay/config.json'))['watchdog_ms']:_dog=machine.WDT(timeout=8000)
+except Exception:pass
+print('dog',bool(_dog))"""
+
+# The raw REPL checks nothing, and a damaged command or listing could cost the user a file. So code
+# runs only if it matches its digest, and the last result is the digest of the code and the others.
+_CHECKED = f"""\
+_code={{code!r}}
+import hashlib
+if hashlib.sha256(_code).digest()[:{_DIGEST_BYTES}]=={{digest!r}}:
+ _sum=hashlib.sha256(_code)
+ if _dog:_dog.feed()
+ exec(_code)
+ print({_RESULT!r}+repr(_sum.digest()[:{_DIGEST_BYTES}]))"""
+
+_HELPERS = f"""\
+import binascii, os, sys
+def _feed():
+    if _dog: _dog.feed()
+def _say(value):
+    text = repr(value)
+    _sum.update(text.encode())
+    print({_RESULT!r} + text)
+def _blocks(path):
+    with open(path, 'rb') as file:
+        while True:
+            _feed()
+            block = file.read(512)
+            if not block: return
+            yield block
+def _scan(path, enter=True):
+    try: folder = os.stat(path)[0] & 0x4000
+    except OSError: return
+    if folder:
+        _say((path, None))
+        for name in os.listdir(path) if enter else (): _scan(path + '/' + name, False)
+        return
+    digest = hashlib.sha256()
+    try:
+        for block in _blocks(path): digest.update(block)
+        _say((path, binascii.hexlify(digest.digest()).decode()))
+    except OSError: _say((path, 'unreadable'))
+def _open(path, size):
+    try: fits = os.stat(path)[6] == size
+    except OSError: fits = False
+    return open(path, 'r+b' if fits else 'wb')
+def _make_folder(path, entries):
+    try: return os.stat(path)
+    except OSError: os.mkdir(path)
+    for number in range(entries):
+        _feed()
+        open('%s/%d' % (path, number), 'w').close()
+    for number in range(entries):
+        _feed()
+        os.remove('%s/%d' % (path, number))
+def _copy(source, target):
+    with open(target, 'wb') as file:
+        for block in _blocks(source): file.write(block)
+"""
+
+
+class BoardLostError(LinkError):
+    """The board left the raw REPL: it was reset, or lost power."""
+
+
+class BoardError(LinkError):
+    """The board raised an exception."""
+
+
+@dataclass(frozen=True)
+class Identity:
+    platform: str  # such as "rp2"
+    machine: str
+    implementation: str  # "micropython", or "cpython" on a virtual board without it
+    version: str
+    mpy_version: int  # 0 if it loads no bytecode
+
+
+class _Transport(SerialTransport):  # type: ignore[misc]
+    """mpremote on a port that is already open, so that its errors and lines are handled once."""
+
+    def __init__(self, port: serial.Serial) -> None:
+        self.serial = port
+        self.use_raw_paste = True
+        self.is_pty = True  # makes it block in read(), and not poll every 10 ms
+        if connection := getattr(port, "_socket", None):  # raw paste's small writes would wait
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+    def read_until(self, count: int, ending: bytes, **_: object) -> bytes:
+        """Raises where mpremote would print to stdout, or follow a chatty board for ever."""
+        data: bytes = super().read_until(count, ending, _SILENCE_S, timeout_overall=_COMMAND_S)
+        if not data.endswith(ending):
+            raise TransportError("no answer")
+        return data
+
+
+class Repl:
+    """The raw REPL of the board on an open port. `watchdog`: it may have one of the user's own."""
+
+    def __init__(self, port: serial.Serial, name: str, watchdog: bool = False) -> None:
+        self.name = name
+        self.watchdog = watchdog
+        self.port = port
+        self._transport = _Transport(port)
+
+    @contextmanager
+    def _talking(self, timeout_s: float | None = None) -> Iterator[None]:
+        timeout_s = timeout_s or _SILENCE_S
+        try:
+            if self.port.timeout != timeout_s:
+                self.port.timeout = timeout_s
+            yield
+        except (TransportError, OSError, struct.error) as error:
+            raise BoardLostError(
+                f"the board on {self.name} stopped answering: it was reset, unplugged or lost "
+                "power, or the line is noisy. Run 'forebay flash' again; it is safe to repeat"
+            ) from error
+
+    def enter(self, wait_s: float, on_wait: Callable[[str], object] | None = None) -> None:
+        """Stop the program, and start afresh without it: its timers, threads and memory go."""
+        self.break_in(wait_s, on_wait)
+        with self._talking():
+            self.port.write(b"\x04")
+            self._transport.read_until(1, b"soft reboot\r\n")
+        self._listen(_BANNER, _PATIENCE_S)  # boot.py runs now, and may never end
+        self.break_in(max(wait_s, _SILENCE_S))
+        self._run(_HELPERS)
+
+    def _listen(self, ending: bytes, span_s: float) -> bytes:
+        heard = b""
+        until = time.monotonic() + span_s
+        with self._talking(READ_TIMEOUT_S):
+            while ending not in heard and time.monotonic() < until:
+                heard = heard[-500:] + self.port.read(self.port.in_waiting or 1)
+        return heard
+
+    def break_in(self, wait_s: float, on_wait: Callable[[str], object] | None = None) -> None:
+        """Knock until the raw REPL answers, and then keep any watchdog from biting."""
+        started = time.monotonic()
+        heard = b""
+        while _BANNER not in heard:
+            waited_s = time.monotonic() - started
+            if waited_s >= max(wait_s, _PATIENCE_S):
+                raise NoAnswerError(_explain_silence(self.name, heard, waited_s))
+            if on_wait and waited_s >= _PATIENCE_S:
+                on_wait(f"waiting up to {wait_s:.0f} s for the board on {self.name}")
+                on_wait = None
+            with self._talking(READ_TIMEOUT_S):
+                self.port.write(b"\r\x03\r\x01")
+            heard = heard[-len(_BANNER) :] + self._listen(_BANNER, _KNOCK_S)
+        # Without raw paste, so that this also skips the answers to any further knocks.
+        with self._talking():
+            self.port.write((_WATCHDOG % self.watchdog).encode() + b"\x04")
+            self.watchdog = b"dog True" in self._transport.read_until(1, b"\x04\x04")
+
+    def _run(self, code: str) -> list[Any]:
+        """Run code, and return the values that it passed to _say."""
+        digest = hashlib.sha256(source := code.encode())
+        with self._talking():
+            checked = _CHECKED.format(code=source, digest=digest.digest()[:_DIGEST_BYTES])
+            out, error = self._transport.exec_raw(checked)
+        if b"<string>" in error or b"MemoryError" in error:  # not from a damaged wrapping
+            said = error.decode(errors="replace").strip().splitlines()[-1]
+            raise BoardError(f"the board on {self.name} reported {said!r}")
+        lines = (line.partition(_RESULT.encode())[2] for line in out.splitlines())
+        results = [line for line in lines if line]
+        digest.update(b"".join(results[:-1]))
+        with suppress(ValueError, SyntaxError), parser_lock:
+            values = [ast.literal_eval(line.decode()) for line in results]
+            if values[-1:] == [digest.digest()[:_DIGEST_BYTES]]:
+                return values[:-1]
+        raise BoardLostError(
+            f"the line to {self.name} damages data, and flashing needs a clean one. Check the "
+            "cable and --baud, and run 'forebay flash' again; it is safe to repeat"
+        )
+
+    def identify(self) -> Identity:
+        platform, machine, name, version, mpy = self._run(
+            "_i = sys.implementation\n"
+            "_say((sys.platform, getattr(_i, '_machine', ''), _i.name, tuple(_i.version)[:3],"
+            " getattr(_i, '_mpy', 0)))"
+        )[0]
+        version = ".".join(map(str, version))
+        return Identity(printable(platform), printable(machine), name, version, mpy & 0xFF)
+
+    def damaged(self, how: str) -> BoardError:
+        return BoardError(
+            f"the file system of the board on {self.name} is damaged: {how}. "
+            "Save your files and the log, erase its flash, and flash again"
+        )
+
+    def space(self) -> tuple[int, int, int]:
+        """The file system's block size in bytes, all its blocks, and those that are free."""
+        try:
+            _, block_bytes, blocks, free = self._run("_say(os.statvfs('/')[:4])")[0]
+        except BoardError as error:  # a torn write can leave a FAT entry that leads nowhere
+            raise self.damaged("its free space cannot be counted") from error
+        return block_bytes, blocks, free
+
+    def scan(self, *paths: str) -> dict[str, str | None]:
+        """What is at these paths, or directly in them: a file's SHA-256, or None for a folder."""
+        return dict(self._run(f"for _path in {paths!r}: _scan(_path)"))
+
+    def read(self, path: str) -> bytes:
+        return b"".join(self._run(f"for _block in _blocks({path!r}): _say(_block)"))
+
+    def write(self, path: str, data: bytes) -> None:
+        """A file of the same size is overwritten in place, which leaves FAT's tables alone."""
+        code = f"_file = _open({path!r}, {len(data)})\n"
+        for start in range(0, len(data) or 1, _CHUNK_BYTES):
+            chunk = base64.b64encode(data[start : start + _CHUNK_BYTES])
+            code += f"_file.write(binascii.a2b_base64({chunk!r}))\n"
+            self._run(code + ("_file.close()" if start + _CHUNK_BYTES >= len(data) else ""))
+            code = ""
+
+    def copy(self, source: str, target: str) -> None:
+        self._run(f"_copy({source!r}, {target!r})")
+
+    def make_folder(self, path: str, entries: int = 0) -> None:
+        """Unless it exists, make a folder, and grow it to hold this many entries."""
+        self._run(f"_make_folder({path!r}, {entries})")
+
+    def rename(self, old: str, new: str) -> None:
+        self._run(f"os.rename({old!r}, {new!r})")
+
+    def remove(self, paths: Iterable[str]) -> None:
+        for path in paths:
+            self._run(f"os.remove({path!r})")
+
+    def restart(self) -> None:
+        """Leave the raw REPL with a soft reset, which keeps the port open and the clock running."""
+        with self._talking():
+            self.port.write(b"\r\x02\x04")
+            self._transport.read_until(1, b"soft reboot\r\n")
+
+    def launch(self, code: str) -> None:
+        """Run code from the ordinary prompt, and leave it running."""
+        with self._talking():
+            self.port.write(b"\r\x02" + code.encode() + b"\r")
+            self._transport.read_until(1, code.encode() + b"\r\n")
+
+    def watch(self) -> str:
+        """What the board prints in the next moments, up to a prompt."""
+        return self._listen(PROMPT.encode(), _PATIENCE_S).decode(errors="replace")
+
+    def release(self) -> serial.Serial:
+        """The port, as the link's client expects it."""
+        with self._talking(READ_TIMEOUT_S):
+            return self.port
+
+
+def _explain_silence(name: str, heard: bytes, waited_s: float) -> str:
+    cause = (
+        "It sends data, so check --baud, and that its program lets Ctrl-C through"
+        if heard
+        else "If the node is asleep, reset it while this command waits, or give a longer --wait"
+    )
+    return f"no MicroPython prompt on {name} in {waited_s:.0f} s. {cause}. {GET_MICROPYTHON}"

@@ -1,0 +1,80 @@
+"""Formats that are a plain table, told apart by their column names."""
+
+from datetime import UTC
+
+import numpy as np
+
+from forebay.errors import InputError
+from forebay.forecast.convention import Convention
+from forebay.forecast.formats import open_meteo
+from forebay.forecast.series import warn
+from forebay.forecast.tabular.numbers import is_number
+from forebay.forecast.tabular.sheet import Sheet
+from forebay.forecast.tabular.table import Table, table_at
+from forebay.forecast.timing.date_text import is_stamp
+from forebay.forecast.timing.zones import find_zone
+from forebay_wire.record import LOG_VERSION
+
+_SOLCAST = Convention(
+    "solcast",
+    columns=(
+        "pv_estimate", "pv_power_rooftop", "pv_power_advanced", "ghi", "gti", "gti_fixed_tilt",
+    ),
+    units={"pvpowerrooftop": "kW", "pvpoweradvanced": "MW"},
+    zone=UTC,
+    modelled=True,
+)  # fmt: skip
+
+
+def by_header(table: Table) -> tuple[Table, Convention]:
+    keys = set(table.keys)
+    if "logversion" in keys:
+        _check_log(table)
+    if "durations" in keys and keys & {"harvestj", "coverage"}:
+        name = "node-log" if "logversion" in keys else "forebay"
+        return table, Convention(name, columns=("harvest_j",), bridged="coverage" in keys)
+    if {"state", "lastchanged"} <= keys:
+        return table, Convention("home-assistant", holds=True)
+    if "periodend" in keys and keys & {name.replace("_", "") for name in _SOLCAST.columns}:
+        return table, _SOLCAST
+    if keys & {"shortwaveradiation", "globaltiltedirradiance"}:  # saved without its first lines
+        return table, Convention("open-meteo", open_meteo.COLUMNS, stamp="end")
+    zones = [name for name in table.keys if name != "utc" and len(name) > 2 and find_zone(name)]
+    if zones and keys & {"date", "doy"} and any("w/m^2" in name.lower() for name in table.names):
+        # NREL's MIDC names its time column for the station's standard time.
+        horizontal = [
+            n for n in table.names if n.lower().startswith("global") and "[w/m" in n.lower()
+        ]
+        return table, Convention("midc", columns=tuple(horizontal[:1]), stamp="end")
+    return table, Convention()
+
+
+def toa5(sheet: Sheet) -> tuple[Table, Convention] | None:
+    """Campbell Scientific's loggers stamp a row when its interval is over."""
+    if sheet.head[0][:1] != ["TOA5"] or len(sheet.head) < 2 or not sheet.head[1]:
+        return None
+    return table_at(sheet, 1), Convention("toa5", stamp="end")
+
+
+def holds_series(sheet: Sheet) -> bool:
+    """Whether a workbook's sheet has rows of a time and a number, unlike one of notes."""
+    rows = [row for row in sheet.head if any(map(is_stamp, row)) and any(map(is_number, row))]
+    return len(rows) > 1
+
+
+def _check_log(table: Table) -> None:
+    version, harvest, full = (table.find(key) for key in ("logversion", "harvestj", "full"))
+    cells = table.cells({column for column in (version, harvest, full) if column is not None})
+    found = {column: table.numbers(cells[column], None) for column in cells}
+    if version is not None and (found[version] > LOG_VERSION).any():
+        raise InputError(
+            f"it is a node log of a version after {LOG_VERSION}, the newest that this forebay "
+            "reads; upgrade forebay"
+        )
+    if harvest is not None and np.isnan(found[harvest]).all():
+        raise InputError(
+            "the node measured no harvest; it needs its stores' ADC pins, or a monitor, in the "
+            "[board] table of node.toml"
+        )
+    if full is not None and (share := np.mean(found[full] == 1)):
+        warn(f"both stores were full in {share:.1%} of the log's rows, which miss what was spilled")

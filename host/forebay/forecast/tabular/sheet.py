@@ -1,0 +1,186 @@
+"""Text or a workbook to rows of cells."""
+
+import csv
+import io
+import re
+import warnings
+import zipfile
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from datetime import datetime, time, timedelta
+from functools import cached_property
+from itertools import chain, islice
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from forebay.errors import InputError
+from forebay.forecast.series import MAX_ROWS
+from forebay.forecast.tabular.numbers import Cells
+
+Row = list[str]
+
+HEAD_ROWS = 200  # a table's header is looked for in these
+MAX_CELL = 64  # longer than any stamp or number
+MAX_WORKBOOK_BYTES = 250_000_000  # unpacked
+_MAX_WORKBOOK_CELLS = 20_000_000
+_MAX_LINE = 100_000
+_BLOCK = 1 << 18
+_NARROW = {code + 0xFEE0: code for code in range(0x21, 0x7F)}  # from full-width forms
+
+
+@dataclass(frozen=True)
+class Sheet:
+    text: str  # with "\n" line ends
+    delimiter: str
+
+    def rows(self, skip: int = 0) -> Iterator[Row]:
+        """The rows after the first `skip`, empty ones included."""
+        return chain.from_iterable(split_rows(block, self.delimiter) for block in self.blocks(skip))
+
+    @cached_property
+    def head(self) -> list[Row]:
+        rows = islice(self.rows(), HEAD_ROWS)
+        return [
+            [c.strip() if c.isascii() else c.translate(_NARROW).strip() for c in r] for r in rows
+        ]
+
+    def blocks(self, skip: int = 0) -> Iterator[str]:
+        """The text after the first `skip` lines, in pieces of whole lines."""
+        start = 0
+        for _ in range(skip):
+            start = self.text.find("\n", start) + 1 or len(self.text)
+        while start < len(self.text):
+            end = self.text.find("\n", start + _BLOCK) + 1 or len(self.text)
+            yield self.text[start:end].removesuffix("\n")
+            start = end
+
+
+def split_rows(block: str, delimiter: str) -> Iterator[Row]:
+    """One row for each line: a stray quote does not swallow the lines after it."""
+    lines = block.split("\n")
+    if max(map(len, lines)) > _MAX_LINE:
+        raise InputError(f"it has a line of over {_MAX_LINE:,} characters, so is no table")
+    if '"' not in block:
+        return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    return (_quoted_row(line, delimiter) for line in lines)
+
+
+def _quoted_row(line: str, delimiter: str) -> Row:
+    if line == '""':
+        return ["nan"]  # an empty cell in a table of one column, and not an empty line
+    line = line.replace('"', "") if line.count('"') % 2 else line
+    return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+
+
+def split_columns(block: str, delimiter: str, width: int, columns: list[int]) -> list[Cells] | None:
+    """Those columns, without a Python object for each cell.
+
+    None unless the block is plain: ASCII, no quotes, no empty rows, `width` cells in each.
+    """
+    if delimiter == " " or '"' in block or not block.isascii():
+        return None
+    chars = np.frombuffer(f"\n{block}\n".encode() + bytes(MAX_CELL), np.uint8)
+    breaks = np.flatnonzero((chars == ord(delimiter)) | (chars == ord("\n")))
+    line_ends = np.flatnonzero(chars == ord("\n"))
+    if not np.array_equal(breaks[::width], line_ends) or (np.diff(line_ends) == width).any():
+        return None
+    found = []
+    for column in columns:
+        starts = breaks[column:-1:width] + 1
+        lengths = breaks[column + 1 :: width] - starts
+        longest = max(int(lengths.max()), 1)
+        if longest > MAX_CELL:
+            return None
+        cells = sliding_window_view(chars, longest)[starts] * (
+            np.arange(longest) < lengths[:, None]
+        )
+        found.append(np.strings.strip(cells.view(f"S{longest}").ravel()))
+    return found
+
+
+def text_sheet(text: str) -> Sheet:
+    # A logger that loses power leaves runs of NUL.
+    if "\r" in text or "\0" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\0", "")
+    if text.count("\n") > MAX_ROWS + HEAD_ROWS:
+        raise InputError(f"it is over the limit of {MAX_ROWS:,} rows; split it or thin it out")
+    return Sheet(text, _find_delimiter(text[:_BLOCK].split("\n")[:HEAD_ROWS]))
+
+
+def _find_delimiter(lines: list[str]) -> str:
+    """The separator that splits most of the lines of data alike."""
+    if told := re.fullmatch(r'"?sep=([,;|\t])"?\W*', lines[0], re.IGNORECASE):
+        return told[1]
+    lines = [re.sub(r'"[^"]*"', lambda m: re.sub(r"[,;|\t ]", "", m[0]), x[:400]) for x in lines]
+    lines = [line for line in lines if line.strip()]
+    data = [line for line in lines if sum(map(line.count, "0123456789")) > len(line.strip()) / 5]
+    titles = [line for line in lines if line not in data]
+    lone = [line for line in data if re.fullmatch(r"\s*-?[\d.]+(,\d+)?([eE][+-]?\d+)?\s*", line)]
+    commas = sum("," in line for line in lone)
+    header_has_none = bool(titles) and not any("," in title for title in titles)
+    if len(lone) > len(data) / 2 and (header_has_none or commas < len(lone) / 2):
+        return ";" if commas else "\t"  # one column, perhaps with decimal commas
+
+    def agreement(delimiter: str) -> int:
+        counts = Counter(line.count(delimiter) for line in data or lines)
+        return sum(n for count, n in counts.items() if count)
+
+    # A comma comes last, since it may also be the decimal mark.
+    best = max("\t;|,", key=agreement)
+    return best if agreement(best) else " "
+
+
+def workbook_sheets(data: bytes) -> dict[str, Sheet]:
+    """The visible sheets of an xlsx file that hold anything, by name."""
+    import openpyxl
+
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            if sum(entry.file_size for entry in archive.infolist()) > MAX_WORKBOOK_BYTES:
+                raise InputError(
+                    f"it unpacks to over the limit of {MAX_WORKBOOK_BYTES / 1e6:g} MB for a "
+                    "workbook; save it as CSV"
+                )
+            if "xl/workbook.xml" not in archive.namelist():
+                raise InputError("it is a zip archive but no xlsx; unpack it, or save it as CSV")
+        with warnings.catch_warnings():
+            # These are about styles. The filter holds in every thread, so it must stay narrow.
+            warnings.filterwarnings("ignore", module="openpyxl")
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            pages = [page for page in book.worksheets if page.sheet_state == "visible"]
+            texts = {page.title: _page_text(page) for page in pages}
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
+        raise InputError("the workbook is damaged; save it again, or as CSV") from error
+    return {name: Sheet(text, "\t") for name, text in texts.items() if text.strip()}
+
+
+def _page_text(page: Any) -> str:
+    page.reset_dimensions()  # some writers state a wrong size
+    lines, cells = [], 0
+    rows: Iterable[tuple[object, ...]] = page.iter_rows(values_only=True)
+    for row in rows:
+        cells += len(row) + 10  # an empty row costs time too
+        if cells > _MAX_WORKBOOK_CELLS:
+            raise InputError("the workbook has too many cells; save the table alone, as CSV")
+        lines.append("\t".join(map(_cell_text, row)))
+    return "\n".join(lines)
+
+
+def _cell_text(value: object) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, float):
+        return f"{value:.16e}"  # leaves no doubt about the decimal mark
+    if isinstance(value, datetime):
+        return value.isoformat().removesuffix("T00:00:00")
+    if isinstance(value, time):
+        return value.isoformat()
+    if isinstance(value, timedelta):
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
+    return " ".join(str(value)[:200].replace('"', "").split())

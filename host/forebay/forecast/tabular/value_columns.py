@@ -1,0 +1,259 @@
+"""Which columns hold the harvest, and in what unit."""
+
+import difflib
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+from forebay.errors import InputError
+from forebay.forecast.convention import Convention
+from forebay.forecast.options import ReadOptions
+from forebay.forecast.quantities import Unit, key, parse_unit, unit_in_name, words
+from forebay.forecast.series import warn
+from forebay.forecast.tabular.numbers import is_number
+from forebay.forecast.tabular.table import Table
+
+# Names whose unit goes without saying, by key.
+_USUAL_UNITS = {
+    r"(ghi|gti|dni|dhi|poa|poaglobal|gtifixedtilt|gtitracking)p?\d*|g[bdr]?[hin]": "W/m2",
+    r"(shortwave|direct|diffuse)radiation(instant)?|globaltiltedirradiance(instant)?": "W/m2",
+    r"pvestimate\d*": "kW",
+    r"illuminance": "lux",
+    r"(solar|pv|panel)?voltage": "V",
+}
+_LIKELY_IRRADIANCE = re.compile(r"(solar|global)?(horizontal)?(irradiance|irrad|radiation)")
+_HARVESTER = re.compile(r"solar|pv|panel|harvest|teg")
+_NOT_HARVEST = re.compile(
+    r"\b(bat|batt|battery|vbat|load|grid|consum\w+|supercap|sc|clear ?sky|dni|dhi|etrn?|ebh|direct"
+    r"|diffuse|beam|reflected|terrestrial|extraterrestrial|longwave|uv[ab]?|uncert\w*|spill|spent"
+    r"|shunt|temp|temperature|humidity|pressure|rssi|uptime|id|index|record)\b"
+)
+_TILTED = re.compile(r"\b(poa|gti|tilt\w*|plane|inclined|g[bdr]? i)\b")
+_CUMULATIVE = re.compile(r"\b(accumulated|cumulative|cum|counter|lifetime)\b")
+_ELECTRIC_WORDS = re.compile(r"voltage|current|volts?|amps?|bus|shunt|[mu]?[vai]")
+_PARTS = {
+    "dni": ("dni", "gbn", "directnormalirradiance"),
+    "dhi": ("dhi", "gdh", "diffuseradiation"),
+}
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The columns to read. Several are added, or with `product` multiplied."""
+
+    columns: tuple[int, ...]
+    label: str
+    unit: Unit
+    product: bool = False
+
+    def says(self, pattern: re.Pattern[str]) -> bool:
+        return bool(pattern.search(" ".join(words(self.label))))
+
+    @property
+    def tilted(self) -> bool:
+        return self.says(_TILTED)
+
+    @property
+    def cumulative(self) -> bool:
+        return self.unit.per_row and self.says(_CUMULATIVE)
+
+
+def choose(table: Table, taken: set[int], convention: Convention, options: ReadOptions) -> Choice:
+    """The harvest's columns, among those that are not `taken` for the time."""
+    columns = _Columns(table, [i for i in range(len(table.names)) if i not in taken], convention)
+    told = parse_unit(options.unit) if options.unit else None
+    if options.column is not None:
+        return columns.named(options.column, told)
+    present = [name for name in convention.columns if columns.lookup(name)]
+    choice = columns.named(present[0], told) if present else columns.guess(told)
+    tilted = [name for name in present if _TILTED.search(" ".join(words(name)))]
+    if tilted and choice.unit.kind == "irradiance" and not choice.tilted:
+        warn(f"read {choice.label}; for the file's tilted values give --column {tilted[0]}")
+    return choice
+
+
+def companions(table: Table, choice: Choice) -> Mapping[str, int]:
+    """The columns of the choice's quantiles, ensemble members and parts, by track name."""
+    found = {}
+    own = table.keys[choice.columns[0]]
+    for column, name in enumerate(table.keys):
+        if len(choice.columns) == 1 and (track := _alternative(name, own)):
+            found[track] = column
+    if choice.unit.kind == "irradiance" and not choice.tilted:
+        for track, keys in _PARTS.items():
+            part = table.find(*keys)
+            unit = None if part is None else unit_in_name(table.names[part])
+            if part is not None and (unit is None or unit.factor == choice.unit.factor):
+                found[track] = part
+    return found
+
+
+def _alternative(name: str, own: str) -> str | None:
+    """The track for the column `name` if it is a quantile or a member of the column `own`."""
+    for match in re.finditer(r"member\d+|p\d\d?(?!\d)|[159]0$", name):
+        rest = name[: match.start()] + name[match.end() :]
+        if own in (rest, name.replace(match[0], "p50")) and name != own:
+            return match[0] if match[0][0] in "mp" else f"p{match[0]}"
+    return None
+
+
+@dataclass(frozen=True)
+class _Columns:
+    table: Table
+    free: list[int]
+    convention: Convention
+
+    def unit(self, column: int) -> Unit | None:
+        name, short = self.table.names[column], self.table.keys[column]
+        if short in self.convention.units:
+            return parse_unit(self.convention.units[short])
+        if stated := unit_in_name(name):
+            return stated
+        usual = (unit for keys, unit in _USUAL_UNITS.items() if re.fullmatch(keys, key(name)))
+        return parse_unit(next(usual, ""))
+
+    def lookup(self, text: str) -> list[int]:
+        """The column of that name or number, or the columns of "a+b" or "a*b"."""
+        names, keys = self.table.names, self.table.keys
+        for matches in (
+            [i for i in self.free if names[i] == text.strip()],
+            [
+                i
+                for i in self.free
+                if key(names[i]) == key(text) != "" and not set("+*") & set(text)
+            ],
+            [i for i in self.free if keys[i] == key(text) != ""],
+            [i for i in self.free if str(i + 1) == text.strip()],
+        ):
+            if len(matches) > 1:
+                numbers = " or ".join(f"--column {i + 1}" for i in matches[:5])
+                raise InputError(f"several columns are named {text}; give {numbers}")
+            if matches:
+                return matches
+        parts = re.split(r"[+*]", text)
+        found = [self.lookup(part) for part in parts] if len(parts) > 1 else [[]]
+        return [columns[0] for columns in found] if all(found) else []
+
+    def named(self, text: str, told: Unit | None) -> Choice:
+        columns = self.lookup(text)
+        if not columns:
+            names = [self.table.names[i] for i in self.free]
+            close = difflib.get_close_matches(text, names, n=1)
+            hint = f"did you mean {close[0]}?" if close else f"it has {_listing(names)}"
+            raise InputError(f"it has no column {text}; {hint}")
+        if len(columns) == 2 and "*" in text:
+            return self._product(columns[0], columns[1], told)
+        unit = told or self.unit(columns[0])
+        if len(columns) == 1 and (unit is None or unit.kind in ("voltage", "current")):
+            pairs = [pair for pair in self._pairs() if columns[0] in pair]
+            if len(pairs) == 1:
+                return self._product(*pairs[0], told)
+        return self._sum(columns, told)
+
+    def guess(self, told: Unit | None) -> Choice:
+        found = self._candidates(told)
+        if told:
+            found = [choice for choice in found if choice.unit.kind == told.kind] or found
+        found = [choice for choice in found if not choice.cumulative] or found
+        measured = [c for c in found if c.unit.kind == "power" and c.says(_HARVESTER)]
+        if len(found) > 1 and len(measured) == 1:
+            others = _listing(choice.label for choice in found if choice not in measured)
+            warn(f"read {measured[0].label} rather than {others}; --column chooses")
+            found = measured
+        if len(found) == 1:
+            first = found[0]
+            return first if first.product else self._sum(list(first.columns), told)
+        columns = [i for i in self.free if self._may_be_harvest(i)]
+        if len(columns) == 1 and not found:
+            return self._sum(columns, told)
+        names = [choice.label for choice in found] or [self.table.names[i] for i in columns]
+        if not names:
+            raise InputError(
+                f"it has no column of irradiance, light, power or energy among "
+                f"{_listing(self.table.names)}; name one with --column"
+            )
+        also = "" if found or told else " and its unit with --unit"
+        raise InputError(
+            f"the harvest may be {_listing(names)}; name the column with --column{also}"
+        )
+
+    def _candidates(self, told: Unit | None) -> list[Choice]:
+        found = []
+        for column in filter(self._may_be_harvest, self.free):
+            unit = self.unit(column)
+            if unit is None and _LIKELY_IRRADIANCE.fullmatch(key(self.table.names[column])):
+                unit = parse_unit("W/m2")
+            if unit and unit.kind not in ("voltage", "current"):
+                found.append(Choice((column,), self.table.names[column], unit))
+        has_power = any(choice.unit.kind == "power" for choice in found)
+        pairs = [pair for pair in self._pairs() if self._may_be_harvest(pair[1])]
+        return found + [self._product(*pair, told) for pair in pairs if not has_power]
+
+    def _may_be_harvest(self, column: int) -> bool:
+        name, keys = self.table.names[column], self.table.keys
+        sample = self.table.sample(column)
+        if _NOT_HARVEST.search(" ".join(words(name))):
+            return False
+        if keys[column] in ("", "unnamed0") and sample[:2] in (["0", "1"], ["1", "2"]):
+            return False  # a row number
+        if any(_alternative(keys[column], own) for own in keys):
+            return "p50" in keys[column] and keys[column].replace("p50", "") not in keys
+        return self.unit(column) is not None or any(map(is_number, sample))
+
+    def _pairs(self) -> list[tuple[int, int]]:
+        """Columns of volts and of amps that are named for the same thing."""
+        kinds = {i: unit.kind for i in self.free if (unit := self.unit(i))}
+        volts = [i for i in self.free if kinds.get(i) == "voltage"]
+        amps = [i for i in self.free if kinds.get(i) == "current" or self._says_current(i)]
+        likely = list(filter(self._may_be_harvest, volts))
+        if len(likely) == len(amps) == 1:
+            return [(likely[0], amps[0])]
+        return [(v, a) for v in volts for a in amps if self._subject(v) == self._subject(a)]
+
+    def _says_current(self, column: int) -> bool:
+        return self.unit(column) is None and "current" in words(self.table.names[column])
+
+    def _subject(self, column: int) -> list[str]:
+        return [w for w in words(self.table.names[column]) if not _ELECTRIC_WORDS.fullmatch(w)]
+
+    def _product(self, first: int, second: int, told: Unit | None) -> Choice:
+        label = f"{self.table.names[first]}*{self.table.names[second]}"
+        units = {unit.kind: unit for unit in (self.unit(first), self.unit(second), told) if unit}
+        if told and told.kind == "power":
+            return Choice((first, second), label, told, product=True)
+        if set(units) != {"voltage", "current"}:
+            raise InputError(f"the unit of {label} is not stated; give it, as in --unit mW")
+        volts, amps = units["voltage"], units["current"]
+        unit = Unit(f"{volts.text}*{amps.text}", "power", volts.factor * amps.factor)
+        return Choice((first, second), label, unit, product=True)
+
+    def _sum(self, columns: list[int], told: Unit | None) -> Choice:
+        label = "+".join(self.table.names[i] for i in columns)
+        units = [self.unit(column) for column in columns]
+        stated = units[0]
+        if len({unit and replace(unit, text="") for unit in units}) > 1 and not told:
+            raise InputError(f"the columns {label} differ in unit, so they cannot be added")
+        if told and stated and (told.kind, told.factor) != (stated.kind, stated.factor):
+            warn(f"{label} was read in {told.text}, as --unit says, and not in {stated.text}")
+        elif stated and stated.case_lost and not told:
+            warn(f"the M of {label} was read as milli; --unit M{stated.text[1:]} makes it mega")
+        unit = told or stated
+        if unit is None and _LIKELY_IRRADIANCE.fullmatch(key(label)):
+            warn(f"{label} states no unit and was read as W/m2; --unit sets another")
+            unit = parse_unit("W/m2")
+        if unit is None:
+            raise InputError(
+                f"the unit of {label or 'its column'} is not stated, or not known; give it with "
+                "--unit, such as W/m2, uW/cm2, lux, mW or J"
+            )
+        if unit.kind in ("voltage", "current"):
+            raise InputError(
+                f"{label} alone gives no power; name volts and amps, as in --column 'volts*amps', "
+                "or give another --unit"
+            )
+        return Choice(tuple(columns), label, unit)
+
+
+def _listing(names: Iterable[str]) -> str:
+    shown = [name for name in names if name]
+    return ", ".join(shown[:12]) + (", ..." if len(shown) > 12 else "")

@@ -1,0 +1,178 @@
+"""When each row is, in UTC, and what its stamp marks."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from datetime import UTC
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from forebay.arrays import Floats
+from forebay.errors import InputError
+from forebay.forecast.convention import Convention
+from forebay.forecast.options import ReadOptions
+from forebay.forecast.quantities import words
+from forebay.forecast.series import warn
+from forebay.forecast.tabular.numbers import Cells
+from forebay.forecast.tabular.value_columns import Choice
+from forebay.forecast.timing.date_text import Stamps
+from forebay.forecast.timing.time_cells import read_durations, read_stamps
+from forebay.forecast.timing.time_columns import TimeColumns
+from forebay.forecast.timing.years import fold_typical_year
+from forebay.forecast.timing.zones import require_steady_clock, standard_offset_s, to_utc
+
+SUMMARY_ROW = re.compile(r"\W*(totals?|sum|summe|gesamt|average|mean)\b", re.IGNORECASE)
+
+
+@dataclass(frozen=True, eq=False)
+class Times:
+    order: NDArray[np.intp]  # the table's rows that have a time
+    time_s: Floats
+    zone: str
+    zone_known: bool = True
+    utc_offset_s: int = 0
+    dates: Literal["real", "nominal", "none"] = "real"
+    duration_s: Floats | None = None
+    marks: str = "start"
+    marks_known: bool = True
+    arrival: str | None = None  # None: neither the user nor the header says
+
+
+def read_times(
+    clock: TimeColumns,
+    cells: Mapping[int, Cells],
+    has_value: NDArray[np.bool_],
+    choice: Choice,
+    convention: Convention,
+    options: ReadOptions,
+) -> Times:
+    stamps = read_stamps(clock, cells, convention, options)
+    dated = stamps if isinstance(stamps, Stamps) else None
+    duration_s = read_durations(clock, cells, dated, options)
+    told = options.stamp or _marks(clock, choice, dated, convention)
+    marks = "end" if options.cumulative or choice.cumulative else told or "start"
+    said = clock.words | set(words(choice.label))
+    packets = choice.unit.per_row and said & {"arrival", "arrivals", "packet", "packets"}
+    arrival = options.arrival or ("packet" if packets else None)
+    if isinstance(stamps, Stamps):
+        order = _usable_order(stamps.wall_s, has_value, cells[next(iter(clock.roles.values()))])
+        times = _in_utc(stamps, order, marks, clock, convention, options)
+    else:
+        if stamps is None:
+            time_s = _counted_off_s(len(has_value), duration_s, options)
+        else:
+            may_be_packets = choice.unit.per_row and arrival != "continuous"
+            time_s = _elapsed_s(stamps, clock, may_be_packets, options).round(6)
+        if lost := np.count_nonzero(np.isnan(time_s) & has_value):
+            warn(f"{lost} row(s) whose time cannot be read were left out")
+        order = np.flatnonzero(~np.isnan(time_s))
+        zone = "none: the file has no dates"
+        times = Times(order, time_s[order], zone, bool(options.start_zone), dates="none")
+    duration_s = None if duration_s is None else duration_s[order]
+    known = told is not None or dated is None
+    return replace(times, duration_s=duration_s, marks=marks, marks_known=known, arrival=arrival)
+
+
+def _marks(
+    clock: TimeColumns, choice: Choice, stamps: Stamps | None, convention: Convention
+) -> str | None:
+    if "instant" in words(choice.label):
+        return "middle"
+    if "end" in clock.roles:
+        return "start"
+    return convention.stamp or clock.marks or ("end" if stamps and stamps.hour_24 else None)
+
+
+def _counted_off_s(rows: int, duration_s: Floats | None, options: ReadOptions) -> Floats:
+    """Seconds from the start, for a table with no time column."""
+    if duration_s is not None and (duration_s > 0).all():
+        return np.cumsum(duration_s) - duration_s
+    step_s = options.row_step_s or options.step_s
+    if step_s is None:
+        raise InputError(
+            "it has no time column; give the first row's time and the time between rows, "
+            "as in --start 2026-01-01 --step 1h"
+        )
+    return np.arange(rows, dtype=float) * step_s
+
+
+def _elapsed_s(
+    counts: Floats, clock: TimeColumns, may_be_packets: bool, options: ReadOptions
+) -> Floats:
+    """Seconds from the start, for a time column of bare numbers."""
+    counts = np.where(np.abs(counts) < 1e15, counts, np.nan).round(9)
+    if unit_s := clock.unit_s("number"):
+        return counts * unit_s
+    steps = np.diff(counts[~np.isnan(counts)])
+    step_s = options.row_step_s or options.step_s
+    if step_s and steps.size and steps.min() > 0:
+        return np.asarray(counts / steps.min() * step_s)
+    if not may_be_packets:
+        raise InputError(
+            f"{clock.names[0]} holds no dates and states no unit; name it time_s, time_min or "
+            "the like, or give --start and the time between rows with --step"
+        )
+    warn(f"{clock.names[0]} states no unit and was read as seconds; a name such as time_h sets it")
+    return counts
+
+
+def _usable_order(
+    wall_s: Floats, has_value: NDArray[np.bool_], stamp_cells: Cells
+) -> NDArray[np.intp]:
+    """The rows that have a stamp, oldest first if the file is newest first."""
+    unread = np.isnan(wall_s)
+    lost = [cell.decode(errors="replace") for cell in stamp_cells[unread & has_value][:1000]]
+    lost = [text for text in lost if not SUMMARY_ROW.match(text)]
+    if unread.all() or len(lost) > max(2, len(wall_s) / 10):
+        example = lost[0] if lost else stamp_cells[0].decode(errors="replace")
+        raise InputError(
+            f"the time of rows such as {example!r} cannot be read; write it as in "
+            "2026-06-01 08:00, or check --date-order"
+        )
+    if lost:
+        count = np.count_nonzero(unread & has_value)
+        warn(f"{count} row(s) whose time cannot be read were left out, such as {lost[0]!r}")
+    order = np.flatnonzero(~unread)
+    return order[::-1] if np.sign(np.diff(wall_s[order])).sum() < 0 else order
+
+
+def _in_utc(
+    stamps: Stamps,
+    order: NDArray[np.intp],
+    marks: str,
+    clock: TimeColumns,
+    convention: Convention,
+    options: ReadOptions,
+) -> Times:
+    wall_s = stamps.wall_s[order]
+    ends = marks == "end" or stamps.hour_24
+    folded = fold_typical_year(wall_s, ends=ends, declared=convention.typical)
+    yearless = "day" in clock.roles and "year" not in clock.roles
+    nominal = folded is not None or yearless or (convention.typical and not convention.real_years)
+    wall_s = (wall_s if folded is None else folded) + convention.shift_s
+    # --zone may correct an abbreviation such as CST, which several zones share.
+    stated = convention.zone or (UTC if "utc" in clock.words and clock.zone == UTC else None)
+    zone = stated or options.time_zone or clock.zone
+    offset_s = None if stamps.offset_s is None else stamps.offset_s[order]
+    if offset_s is not None and not np.isnan(offset_s).all():
+        # A stamp without an offset, such as a bare date at midnight, keeps its neighbour's.
+        named = np.flatnonzero(~np.isnan(offset_s))
+        nearest = named[np.searchsorted(named, np.arange(len(order))).clip(max=len(named) - 1)]
+        label = "UTC (Unix time)" if "number" in clock.roles else "as each stamp states"
+        times = Times(order, wall_s - offset_s[nearest], label, True, int(offset_s[named].min()))
+    elif zone is None:
+        require_steady_clock(wall_s)
+        warn("the stamps name no time zone and were read as UTC; --zone sets another")
+        times = Times(order, wall_s, f"{UTC} (assumed)", zone_known=False)
+    else:
+        times = Times(
+            order, to_utc(wall_s, zone), str(zone), True, standard_offset_s(zone, wall_s[0])
+        )
+    local = options.time_zone or (None if convention.zone is UTC else convention.zone)
+    if convention.utc_offset_s is not None and options.zone is None:
+        times = replace(times, utc_offset_s=convention.utc_offset_s)
+    elif local is not None:
+        times = replace(times, utc_offset_s=standard_offset_s(local, wall_s[0]))
+    return replace(times, dates="nominal" if nominal else "real")

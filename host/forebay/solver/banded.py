@@ -1,0 +1,102 @@
+"""Solve the normal equations of a ladder in linear time.
+
+They are tridiagonal in 2 x 2 blocks. LAPACK's banded Cholesky goes row by row, which is slow on so
+thin a band. So long ladders are first halved a few times by cyclic reduction: the same
+elimination in another order, in which all odd slots go at once.
+"""
+
+import numpy as np
+
+from forebay.arrays import Floats
+
+_SHORT = 1000  # slots; below this LAPACK is the quicker
+
+
+def padded(slots: int) -> int:
+    """The least number above `slots` that stays odd through every halving."""
+    block = 1 << (slots // _SHORT).bit_length()
+    return -(-slots // block) * block + 1
+
+
+class Factors:
+    """The factors of a positive definite matrix in the form that `Ladder.normal` gives."""
+
+    def __init__(self, diagonal: Floats, along: Floats, across: Floats) -> None:
+        for lift in (1e-15, 1e-13, 1e-10):  # rounding can take a pivot below 0
+            if self._factorise(diagonal * (1 + lift) + 1e-100, along, across):
+                break
+
+    def _factorise(self, diagonal: Floats, along: Floats, across: Floats) -> bool:
+        from scipy.linalg.lapack import dpbtrf
+
+        # links[i, j] joins store i to store j of the next slot; at first, only to itself.
+        links = np.zeros((2, 2, len(across) - 1))
+        links[0, 0], links[1, 1] = along
+        self._halvings: list[_Halving] = []
+        while len(across) > _SHORT + 1 and len(across) % 2:
+            halving = _Halving(diagonal[:, 1::2], across[1::2], links)
+            diagonal, across, links = halving.reduce(diagonal[:, ::2], across[::2])
+            self._halvings.append(halving)
+        band = np.zeros((len(across), 2, 4))
+        band[:, :, 0] = diagonal.T
+        band[:, 0, 1] = -across
+        band[:-1, 0, 2:], band[:-1, 1, 1:3] = -links[0].T, -links[1].T
+        self._band, failed = dpbtrf(band.reshape(-1, 4).T, lower=1, overwrite_ab=1)
+        return not failed and all(halving.pivots.min() > 0 for halving in self._halvings)
+
+    def solve(self, rows: Floats) -> Floats:
+        from scipy.linalg.lapack import dpbtrs
+
+        set_aside = []
+        for halving in self._halvings:
+            rows, odd = halving.forward(rows)
+            set_aside.append(odd)
+        solution: Floats = dpbtrs(self._band, rows.T.ravel(), lower=1)[0].reshape(-1, 2).T
+        for halving in reversed(self._halvings):
+            solution = halving.backward(solution, set_aside.pop())
+        return solution
+
+
+class _Halving:
+    """Eliminates the odd slots, each supercapacitor row before its battery row.
+
+    As in `Ladder.normal`, entries off the diagonal have their sign turned.
+    """
+
+    def __init__(self, diagonal: Floats, across: Floats, links: Floats) -> None:
+        self._rung = across / diagonal[0]
+        self.pivots = diagonal.copy()
+        self.pivots[1] -= self._rung * across
+        # For each of a slot's two rows: its links to the two rows before and the two after.
+        self._links = np.concatenate((links[:, :, ::2].swapaxes(0, 1), links[:, :, 1::2]), axis=1)
+        self._links[1] += self._rung * self._links[0]
+        self._ratios = self._links / self.pivots[:, None]
+
+    def reduce(self, diagonal: Floats, across: Floats) -> tuple[Floats, Floats, Floats]:
+        """The matrix that is left on the even slots. Call it once."""
+        links, ratios = self._links, self._ratios
+        del self._links  # a fifth of a long problem's factors
+        own = np.einsum("kin,kin->in", links, ratios)
+        cross = np.einsum("kin,kin->in", links[:, ::2], ratios[:, 1::2])
+        diagonal, across = diagonal.copy(), across.copy()
+        diagonal[:, :-1] -= own[:2]
+        diagonal[:, 1:] -= own[2:]
+        across[:-1] += cross[0]
+        across[1:] += cross[1]
+        return diagonal, across, np.einsum("kin,kjn->ijn", links[:, :2], ratios[:, 2:])
+
+    def forward(self, rows: Floats) -> tuple[Floats, Floats]:
+        even, odd = rows[:, ::2].copy(), rows[:, 1::2].copy()
+        odd[1] += self._rung * odd[0]
+        passed = np.einsum("kin,kn->in", self._ratios, odd)
+        even[:, :-1] += passed[:2]
+        even[:, 1:] += passed[2:]
+        return even, odd
+
+    def backward(self, even: Floats, odd: Floats) -> Floats:
+        odd /= self.pivots
+        odd += np.einsum("kin,in->kn", self._ratios, np.concatenate((even[:, :-1], even[:, 1:])))
+        odd[0] += self._rung * odd[1]
+        solution = np.empty((2, 2 * odd.shape[1] + 1))
+        solution[:, ::2], solution[:, 1::2] = even, odd
+        return solution

@@ -1,0 +1,66 @@
+"""From a problem to a certified plan."""
+
+import warnings
+
+import numpy as np
+
+from forebay.errors import ForebayWarning
+from forebay.solver.chain import chain_of
+from forebay.solver.curve import curve_of
+from forebay.solver.feasibility import feasible
+from forebay.solver.nearest import nearest
+from forebay.solver.optimum import optimise
+from forebay.solver.paper import is_paper_problem, solve_paper
+from forebay.solver.plan import Plan, plan_of
+from forebay.solver.problem import Problem, Progress
+
+
+def solve(problem: Problem, *, best_effort: bool = False, progress: Progress | None = None) -> Plan:
+    """The optimal plan, with an upper bound that proves it so.
+
+    The paper's problem is solved exactly, and gives a `PaperPlan`.
+
+    Args:
+        best_effort: instead of raising, keep the dark time as short as it can be, then come as
+            near to the reserve and the final contents as that allows, then optimise. See the
+            plan's `shortfall`.
+        progress: is called now and then with the fraction done.
+
+    Raises:
+        Infeasible: no plan meets the base load, the reserve and the final contents.
+
+    Warns:
+        ForebayWarning: the plan is feasible, but its bound is not within 1e-6.
+    """
+    if is_paper_problem(problem):
+        plan: Plan = solve_paper(problem)
+    else:
+        plan = _solve_whole(problem, best_effort, progress)
+    if progress:
+        progress(1.0)
+    return plan
+
+
+def _solve_whole(problem: Problem, best_effort: bool, progress: Progress | None) -> Plan:
+    chain, by_epoch = chain_of(problem), curve_of(problem)
+    curve = chain.spread(by_epoch)
+    shortfall = np.zeros(problem.epochs)
+    found = optimise(chain, curve, progress) if chain.headroom() >= -chain.tolerance else None
+    if found is None:
+        # Only a proof makes a problem infeasible: the search also fails at the very edge.
+        near = nearest(problem, best_effort=best_effort or feasible(problem))
+        found, shortfall = optimise(near.chain, curve, progress, near.effort), near.shortfall
+        assert found is not None
+        missed = shortfall.sum() + found.run.missed(chain)
+        if not best_effort and missed > 10 * chain.tolerance:
+            _warn(f"the problem is barely feasible, and the plan lacks {missed:.2g} of energy")
+    if not found.certified:
+        _warn(
+            f"the plan is feasible, but not certified as optimal: it earns {found.objective:.9g}, "
+            f"and the best might earn up to {found.upper_bound:.9g}"
+        )
+    return plan_of(problem, chain, by_epoch, found, shortfall)
+
+
+def _warn(text: str) -> None:
+    warnings.warn(text, ForebayWarning, stacklevel=4)

@@ -1,0 +1,170 @@
+"""A primal-dual interior-point method for flows on a ladder.
+
+Every bound has a slack and a multiplier, whose product is driven to 0 by Mehrotra's predictor
+and corrector. A term a ln(k + x) is one more such pair, whose product is driven to a. That keeps
+the steps long at any signal-to-noise ratio.
+
+The time goes on passes over the pairs, so a step works in place, in arrays made once.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from forebay.arrays import Floats
+from forebay.solver.banded import Factors
+from forebay.solver.ladder import Flow, Ladder
+
+_MAX_STEPS = 200
+_TO_BOUNDARY = 0.995
+_FIRST_GAP = 0.1  # for each pair
+
+
+class Search:
+    """Maximises what the flows earn, subject to ladder.outflow(x) = supply.
+
+    It works in units of `energy` and `price`, which should be typical of the solution.
+    """
+
+    def __init__(self, ladder: Ladder, supply: Floats, energy: float, price: float) -> None:
+        self._ladder, self._energy, self._price = ladder, energy, price
+        size, bounded, logs = ladder.size, ladder.bounded, ladder.logarithmic
+        self._bounds = size + bounded  # the pairs are lower bounds, upper bounds, logarithms
+        self._supply = np.zeros((2, ladder.columns))
+        self._supply[:, : ladder.slots] = supply / energy
+        self._slope = ladder.gather(lambda flow: flow.slope / price)
+        scale = ladder.gather(lambda flow: flow.log[0] if flow.log else 0.0)[:logs]
+        offset = ladder.gather(lambda flow: flow.log[1] if flow.log else 0.0)[:logs]
+        self._log_scale = scale / (energy * price)
+
+        width = ladder.gather(lambda flow: flow.width / energy)
+        x = ladder.gather(lambda flow: np.inf if flow.source == flow.target else 1.0)
+        np.minimum(x, width / 2, out=x)
+        self._slack = np.concatenate((x, (width - x)[:bounded], offset / energy + x[:logs]))
+        self._dual = _FIRST_GAP / self._slack
+        self._dual[self._bounds :] *= self._log_scale / _FIRST_GAP
+        self._y = np.zeros_like(self._supply)
+        self._gap = float(self._bounds) * _FIRST_GAP
+        self._unbalanced = 1.0  # the share of the first point's imbalance that is left
+        self._imbalance = ladder.outflow(x) - self._supply
+        self._misses = 0.0  # recent steps that rounding kept from lowering it
+        # Changes are relative: each slack gains `growth` of itself.
+        self._growth, self._push = np.empty((2, len(self._slack)))
+        self._weight, self._pull = np.empty((2, size))
+        self.stalling = False  # the imbalance hardly falls, as when there is no solution
+        self.done = False  # no further step will come
+
+    def flow(self, flow: Flow) -> Floats:
+        return self._ladder.by_slot(self._slack, flow) * self._energy
+
+    @property
+    def prices(self) -> tuple[Floats, Floats]:
+        """The prices of the two stores, within the dual's domain."""
+        sc_price, battery_price = np.maximum(self._y[:, : self._ladder.slots], 0.0) * self._price
+        return sc_price, np.maximum(battery_price, sc_price)
+
+    def steps(self) -> Iterator[float]:
+        """Take steps while the numbers allow it, and yield each one's estimate of the gap."""
+        for step in range(1, _MAX_STEPS + 1):
+            with np.errstate(all="ignore"):
+                moved = self._ladder.size > 0 and self._step()
+            self.stalling = step > 3 and self._unbalanced > 0.3**step
+            self.done = not moved or step == _MAX_STEPS or self._gap < 1e-18 * self._bounds
+            yield self._gap * self._energy * self._price
+            if self.done:
+                return
+
+    def _step(self) -> bool:
+        """Move to the next point, unless the numbers have run out."""
+        ladder, bounds, dual = self._ladder, self._bounds, self._dual
+        size, bounded, logs = ladder.size, ladder.bounded, ladder.logarithmic
+        slack, growth, push, pull = self._slack, self._growth, self._push, self._pull
+        factors = self._factorise()
+        marginal = self._log_scale / slack[bounds:]
+        np.subtract(self._slope, ladder.cost(self._y, out=pull), out=pull)
+        pull[:logs] += marginal
+
+        # The predictor aims at a gap of 0. A bound's multiplier then loses 1 + growth of itself.
+        self._direction(factors)
+        length = 1 / max(-growth.min(), 1 + growth[:bounds].max(), 1.0)
+        target = 0.4 * (1 - length) ** 2 * self._gap / bounds
+
+        # The corrector adds the second-order term, less of it if the predictor could not get far.
+        np.add(growth, 1.0, out=push)
+        push *= dual
+        push[bounds:] -= marginal
+        push *= growth
+        if 3 * length < 1:
+            push *= 3 * length
+        push[:bounds] += np.divide(target, slack[:bounds], out=growth[:bounds])
+        pull += push[:size]
+        pull[:bounded] -= push[size:bounds]
+        pull[:logs] += push[bounds:]
+        dy = self._direction(factors)
+        push[bounds:] += marginal
+        push /= dual
+        push -= growth
+        return self._move(push, dy)
+
+    def _factorise(self) -> Factors:
+        ladder, weight, size = self._ladder, self._weight, self._ladder.size
+        stiffness = np.divide(self._dual, self._slack, out=self._push)
+        np.add(stiffness[:size], self._least_stiffness(), out=weight)
+        weight[: ladder.bounded] += stiffness[size : self._bounds]
+        weight[: ladder.logarithmic] += stiffness[self._bounds :]
+        return Factors(*ladder.normal(np.divide(1.0, weight, out=weight)))
+
+    def _least_stiffness(self) -> float | Floats:
+        """A proximal term that keeps free variables from drowning the others in rounding.
+
+        A variable at its bound weighs about mean gap / price**2, and no free one may outweigh it
+        by more than 1e14. But a long run of slots needs heavy links to move as one, so a long
+        ladder gets only as much of the term as its missed steps call for.
+        """
+        ladder = self._ladder
+        price: float | Floats = 1.0
+        if self._y.max() > 10:
+            price = ladder.gather(lambda flow: np.maximum(self._y[flow.source], 1.0))
+        least = min(1e-9, 0.01 / ladder.slots**2)
+        most = min(1e-4, 0.1 / ladder.slots**2 * 100.0**self._misses)
+        return price * np.clip(1e-14 * price * self._bounds / self._gap, least, most)
+
+    def _direction(self, factors: Factors) -> Floats:
+        """Put the Newton step of the slacks in `_growth`, and return that of the prices."""
+        ladder, size, bounds = self._ladder, self._ladder.size, self._bounds
+        growth = self._growth
+        change = np.multiply(self._weight, self._pull, out=growth[:size])
+        change += self._slack[:size]
+        dy = factors.solve(ladder.outflow(change) - self._supply)
+        np.subtract(self._pull, ladder.cost(dy, out=change), out=change)
+        change *= self._weight
+        np.negative(change[: ladder.bounded], out=growth[size:bounds])
+        growth[bounds:] = change[: ladder.logarithmic]
+        growth /= self._slack
+        return dy
+
+    def _move(self, ratio: Floats, dy: Floats) -> bool:
+        """Go as far as keeps everything positive. A full step multiplies the duals by `ratio`."""
+        growth, bounds = self._growth, self._bounds
+        falls = -float(growth.min()), 1 - float(ratio.min())
+        if not math.isfinite(sum(falls) + dy.sum()):
+            return False
+        primal, dual = (1 / max(fall / _TO_BOUNDARY, 1.0) for fall in falls)
+        growth *= primal
+        growth += 1.0
+        self._slack *= growth
+        ratio *= dual
+        ratio += 1 - dual
+        self._dual *= ratio
+        self._y += dual * dy
+        self._gap = float(self._slack[:bounds] @ self._dual[:bounds])
+        self._unbalanced *= 1 - primal
+        self._count_misses(primal)
+        return True
+
+    def _count_misses(self, length: float) -> None:
+        """Fresh rounding errors are unrelated to the old imbalance; what a step missed is not."""
+        old, self._imbalance = self._imbalance, self._ladder.outflow(self._slack) - self._supply
+        missed = np.vdot(old, self._imbalance) > (1.3 - length) * np.vdot(old, old) > 1e-24
+        self._misses = min(self._misses + 1, 6) if missed else max(self._misses - 0.5, 0)

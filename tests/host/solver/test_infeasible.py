@@ -1,0 +1,138 @@
+"""Problems that cannot be met, or only just."""
+
+import pickle
+from dataclasses import replace
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+from forebay import Infeasible, Problem, solve
+from forebay.solver import feasible, fullest_battery, least_feasible
+from support.convex import storage_constraints
+from support.problems import check_plan, sunny_days, whole_problem
+
+pytestmark = pytest.mark.filterwarnings(
+    "error::forebay.errors.ForebayWarning", "error::RuntimeWarning"
+)
+
+# The battery holds 2 of the 6 that the night needs.
+NIGHT = Problem([10, 0, 0, 0], 2, "continuous", 0, 0.5, battery_capacity=2, base_power=1)
+
+
+def failure_of(problem):
+    with pytest.raises(Infeasible) as raised:
+        solve(problem)
+    return raised.value
+
+
+def cured(problem, name, value):
+    return replace(problem, **{name: value * problem.harvest if name == "harvest" else value})
+
+
+def test_it_says_when_by_how_much_and_what_cures_it():
+    error = failure_of(replace(NIGHT, harvest=[16, 0, 0, 0], battery_capacity=3))
+    assert (error.cause, error.epoch) == ("base_power", 2)
+    assert (error.time, error.shortfall, error.dark_time) == pytest.approx((5, 3, 3))
+    assert error.cures == pytest.approx({"battery_capacity": 6, "base_power": 0.5})
+    assert "goes dark in epoch 2 (time 5)" in str(error)
+    assert "raise battery_capacity to 6.01; lower base_power to 0.499" in str(error)
+
+
+def test_the_error_survives_pickling():
+    error = failure_of(NIGHT)
+    assert str(pickle.loads(pickle.dumps(error))) == str(error)
+
+
+def test_a_long_problem_leaves_the_cures_until_asked():
+    error = failure_of(sunny_days(30, per_day=720, base_power=0.02))
+    assert "`cures`" in str(error)
+    assert "cures" not in vars(error)
+
+
+@pytest.mark.parametrize(
+    ("fields", "cause", "epoch", "shortfall"),
+    [
+        ({"battery_reserve": 1.75}, "battery_reserve", 2, 0.35),
+        ({"battery_final": 1.5}, "battery_final", 3, 0.1),
+        ({"battery_final": 3}, "battery_final", 3, 1.6),
+        ({"sc_final": 1}, "sc_final", 3, 1),
+    ],
+)
+def test_other_causes(fields, cause, epoch, shortfall):
+    error = failure_of(replace(NIGHT, base_power=0.1, **fields))
+    assert (error.cause, error.epoch) == (cause, epoch)
+    assert error.shortfall == pytest.approx(shortfall)
+    assert cause in str(error)
+
+
+def test_each_cure_works_and_none_smaller_does():
+    found = set()
+    for seed in range(20, 46):
+        problem = whole_problem(seed, base_power=0.8, battery_capacity=6)
+        for name, least in {} if feasible(problem) else failure_of(problem).cures.items():
+            just = cured(problem, name, least)
+            check_plan(just, solve(just))
+            assert not feasible(
+                cured(problem, name, least + (1e-5 if name == "base_power" else -1e-5))
+            )
+            found.add(name)
+    assert found == {"battery_capacity", "battery_initial", "harvest", "base_power"}
+
+
+def test_a_missing_battery_hides_no_shortfall():
+    assert not feasible(sunny_days(60, battery_capacity=0, battery_initial=0, sc_initial=20))
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_best_effort_is_dark_for_the_least_time(seed):
+    problem = whole_problem(seed, base_power=2, gain=10.0 ** (seed % 8))
+    plan = solve(problem, best_effort=True)
+    check_plan(problem, plan, best_effort=True)
+    unmet = cp.Variable(problem.epochs, nonneg=True)
+    bare = replace(problem, battery_final=0, battery_reserve=0, sc_final=0)
+    least = cp.Problem(cp.Minimize(cp.sum(unmet)), storage_constraints(bare, -unmet, 1)[0])
+    assert plan.dark_time.sum() == pytest.approx(least.solve("HIGHS") / 2, abs=1e-6)
+    assert not plan.on_time[plan.shortfall > 0].any()
+
+
+def test_best_effort_runs_until_empty_and_spends_the_reserve():
+    plan = solve(replace(NIGHT, battery_reserve=1), best_effort=True)
+    np.testing.assert_allclose(plan.dark_time, [0, 0, 2, 2], atol=1e-8)
+    np.testing.assert_allclose(plan.power, [2, 0, 0, 0], atol=1e-6)
+
+
+def test_the_fullest_battery_ends_as_a_linear_program_says():
+    for seed in range(40):
+        problem = whole_problem(seed, battery_final=0, sc_final=0)
+        if feasible(problem):
+            constraints, battery = storage_constraints(problem, 0, 1)
+            most = cp.Problem(cp.Maximize(battery[-1]), constraints).solve("HIGHS")
+            path = fullest_battery(problem)
+            assert path[-1] == pytest.approx(most, abs=1e-6)
+            tight = replace(problem, battery_reserve=path)
+            check_plan(tight, solve(tight))
+
+
+def test_the_fullest_battery_needs_the_base_load_met():
+    with pytest.raises(Infeasible):
+        fullest_battery(NIGHT)
+
+
+@pytest.mark.parametrize("slack", [0, 1e-7, 1e-3])
+def test_a_reserve_at_the_edge_of_a_long_problem(slack):
+    problem = sunny_days(100, base_power=0.004)
+    wish = np.full(problem.epochs, 1500)
+    reserve = np.minimum(wish, fullest_battery(problem, up_to=wish) * (1 - slack))
+    tight = replace(problem, battery_reserve=reserve)
+    check_plan(tight, solve(tight))
+
+
+def test_the_highest_base_load_of_a_long_problem():
+    problem = sunny_days(100)
+    cut = least_feasible(lambda cut: replace(problem, base_power=0.02 - cut), 0, 0.02)
+    tight = replace(problem, base_power=0.02 - cut)
+    plan = solve(tight)
+    check_plan(tight, plan)
+    assert plan.battery_price.max() < 1000
+    assert not feasible(replace(tight, base_power=tight.base_power * (1 + 1e-6)))
