@@ -134,13 +134,15 @@ class Executor:
         control.decide(schedule, step_s, sc, battery)
         storage.route(control.battery_share, control.charge_share)
 
-        saved_uj = min(self.credit_uj - self._unripe_uj(), self._carry_uj)
+        saved_uj = min(self.credit_uj - self._unearned_uj(), self._carry_uj)
         self._step_ms = self._left_ms = ms = step_s * 1000
         self._grant_uj = integrate_uj(control.power_nw + config.get("reports_nw", 0), ms)
         self.credit_uj = saved_uj + self._grant_uj
         if self.link.server:
             self.link.server.leave_if_idle()
 
-    def _unripe_uj(self) -> int:
+    def _unearned_uj(self) -> int:
         """The part of this step's energy that belongs to the time still to come."""
         return scale(self._grant_uj, self._left_ms, self._step_ms) if self._left_ms > 0 else 0
+
+    _unripe_uj = _unearned_uj

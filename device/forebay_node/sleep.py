@@ -80,17 +80,22 @@ class Sleeper:
 
     def _parts(self) -> list:
         node = self._node
-        parts = [node, node.control, node.log, node.storage, getattr(node.storage, "monitor", None)]
+        parts = [node, getattr(node.storage, "monitor", None)]
+        for name in ("control", "log", "storage", "clock", "sundial", "tasks"):
+            parts.append(getattr(node, name, None))
         return [part for part in parts if part]
 
     def _sleep_deeply(self, ms: int) -> None:
         # Running state is in integer attributes. RTC memory costs no flash write.
         states = [
-            {name: value for name, value in part.__dict__.items() if type(value) in (int, bool)}
+            {
+                name: value
+                for name, value in part.__dict__.items()
+                if type(value) in (int, bool) or name == "memory"
+            }
             for part in self._parts()
         ]
         node = self._node
-        states[1]["memory"] = node.control.memory
         now = [node.config["hardware_id"], node.clock.ticks_ms(), time.time_ns() // 1000000]
         self._chip.RTC().memory(json.dumps(now + [states]).encode())
         # Where single pins can be held (the C6; the S3 since 1.29), there is no such switch.

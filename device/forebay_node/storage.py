@@ -19,6 +19,13 @@ class Storage:
     def spent(self, energy_uj: int, level: int) -> None:
         """Note what the application has used."""
 
+    def ready(self, sc_content: int) -> bool:
+        """Whether the supercapacitor holds this much. If so, it feeds the load until the next poll.
+
+        Where it is not measured the answer is yes: a task must not wait for ever.
+        """
+        return True
+
     def poll(self) -> int:
         """Do what is due between steps. Returns the milliseconds until more is."""
         return 3600000

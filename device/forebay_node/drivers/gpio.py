@@ -64,6 +64,15 @@ class GpioStorage(Storage):
     def spent(self, energy_uj: int, level: int) -> None:
         self._due = True  # a burst may have emptied a store
 
+    def ready(self, content: int) -> bool:
+        self._slice()
+        if 0 <= sc_content(self.sc_mv, self._config["sc_mv"]) < content:
+            return False
+        self._load_on = self._low == _SC
+        self._set(self._load_on, self._charge_on, self._high != _BOTH)
+        self._due = True
+        return True
+
     def poll(self) -> int:
         ms = self._config["slice_ms"] - self._elapsed_ms()
         if ms > 0 and not self._due:
