@@ -90,8 +90,18 @@ class Controller:
         self.level = -1
         self.mode = MODE_SAFE
 
-    def decide(self, schedule: "Schedule | None", step_s: int, sc: int, battery: int) -> None:
-        """Plan the next `step_s`. Contents are 0 to FULL, or -1 where there is no reading."""
+    def decide(
+        self,
+        schedule: "Schedule | None",
+        step_s: int,
+        sc: int,
+        battery: int,
+        may_charge: bool = True,
+    ) -> None:
+        """Plan the next `step_s`. Contents are 0 to FULL, or -1 where there is no reading.
+
+        `may_charge` is whether the battery is inside its charging window.
+        """
         step_s = max(step_s, 1)
         # The larger store must be measured, or there is nothing to steer by.
         blind = (sc if self._sc_part * 2 > FULL else battery) < 0
@@ -105,6 +115,8 @@ class Controller:
             self._follow(schedule, FULL)
         else:
             self._steer(schedule, step_s, sc if self._sc_mj else -1, battery, stored)
+        if not may_charge:
+            self.charge_share = 0
 
     def _steer(self, schedule: "Schedule", step_s: int, sc: int, battery: int, stored: int) -> None:
         guide = schedule.guide

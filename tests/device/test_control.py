@@ -101,3 +101,11 @@ def test_a_radio_level_rises_only_when_its_duty_limit_is_in_the_way():
     assert decided(schedule, 0, 5000, levels_nw=[7e6, 8e6, 9e6]).level == 1
     assert decided(schedule, 0, 5000, levels_nw=[1e6, 2e6, 7e6, 9e6]).level == 2
     assert decided(schedule, 0, 5000).level == -1
+
+
+def test_no_harvest_is_steered_to_a_battery_outside_its_window():
+    schedule = at_midnight(charge_share=np.full(48, 0.6))
+    node = decided(schedule, 0, 5000)
+    assert node.charge_share == 150
+    node.decide(schedule, 600, 0, 5000, may_charge=False)
+    assert node.charge_share == 0
