@@ -11,7 +11,9 @@ def hardware_id(node: NodeSpec) -> int:
     The panel, the base load, losses and pins are left out, so that correcting them needs no
     new flash. Nodes in the field hold this value: the recipe must never change.
     """
-    task = "sensing" if node.sensing else "radio"
+    task = "radio" if node.radio else "sensing"
+    if not (node.radio or node.sensing):
+        task = repr([each.name for each in node.tasks])
     levels_dbm = [level.dbm for level in node.radio.levels] if node.radio else []
     figures = [node.supercap.capacity_j, node.battery.capacity_j, *levels_dbm]
     text = " ".join([task, *(f"{figure:.4g}" for figure in figures)])

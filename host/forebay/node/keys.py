@@ -1,9 +1,13 @@
 """Every key of node.toml. docs/node-toml.md explains them."""
 
-from forebay.node.schema import KeyTable, ListOf, Number, Text, Version
+from forebay.node.board_keys import BOARD
+from forebay.node.chemistry import CHEMISTRIES
+from forebay.node.lora import BANDWIDTHS_HZ, NETWORKS
+from forebay.node.schema import Flag, KeyTable, ListOf, Number, Text, Version
 
 VERSION = 1
 MAX_LEVELS = 16
+MAX_TASKS = 8
 
 _FRACTION = Number(0, 1)
 _EFFICIENCY = Number(0, 1, above=True)
@@ -11,9 +15,12 @@ _AMOUNT = Number(0, 1e9)
 _POSITIVE = Number(1e-12, 1e9)
 _VOLTS = Number(0.1, 30)
 _LEAK = Number(0, 1, below=True)
-_PIN = Number(0, 255, whole=True)
-_DIVIDER = Number(1, 100)
+_CELSIUS = Number(-100, 150)
+_BY_CELSIUS = ListOf(ListOf(Number(-100, 150), 2, 2), 0, 16)
+_WEIGHTS = ListOf(Number(0, 1e6), 24, 24)
+_NAME = Text(required=True)
 _INTERVAL = Number(0.001, 366 * 86400, required=True)
+_TASK_INTERVAL = Number(0.1, 366 * 86400)
 
 _HARVESTER = KeyTable(
     {
@@ -48,10 +55,11 @@ _SUPERCAP = KeyTable(
         "leak_per_day": _LEAK,
         "leak_a": _FRACTION,
         "esr_ohm": Number(0, 1000),
+        "lithium_ion": Flag(),
         "initial": _FRACTION,
     },
     exclusive=[("capacitance_f", "capacity_j"), ("leak_per_day", "leak_a")],
-    needs={"capacitance_f": ["min_v", "max_v"]},
+    needs={"capacitance_f": ["min_v", "max_v"], "lithium_ion": ["min_v", "max_v"]},
 )
 
 _BATTERY = KeyTable(
@@ -68,13 +76,36 @@ _BATTERY = KeyTable(
         "reserve": Number(0, 1, below=True),
         "final": _FRACTION,
         "curve": ListOf(ListOf(Number(0, 30), 2, 2), 2, 32),
+        "chemistry": Text(tuple(CHEMISTRIES)),
+        "min_charge_c": _CELSIUS,
+        "max_charge_c": _CELSIUS,
+        "above_air_c": Number(-50, 50),
+        "charge_rate": _BY_CELSIUS,
+        "cold_capacity": _BY_CELSIUS,
+        "cycles": Number(1, 1e7),
+        "life_years": Number(0.01, 100),
+        "max_discharge_w": _POSITIVE,
+        "max_discharge_a": _POSITIVE,
+        "esr_ohm": Number(0, 1000),
+        "restart_v": _VOLTS,
     },
     exclusive=[
         ("capacity_mah", "capacity_j"),
         ("leak_per_day", "leak_a"),
         ("max_charge_w", "max_charge_a"),
+        ("max_discharge_w", "max_discharge_a"),
     ],
-    needs={key: ["nominal_v"] for key in ("capacity_mah", "leak_a", "max_charge_a")},
+)
+
+_BACKUP = KeyTable(
+    {
+        "capacity_mah": _POSITIVE,
+        "capacity_j": _POSITIVE,
+        "nominal_v": _VOLTS,
+        "leak_per_day": _LEAK,
+    },
+    exclusive=[("capacity_mah", "capacity_j")],
+    needs={"capacity_mah": ["nominal_v"]},
 )
 
 _LOAD = KeyTable(
@@ -105,42 +136,57 @@ _SENSING = KeyTable(
         "report_j": Number(1e-12, 1e9, required=True),
         "min_interval_s": _INTERVAL,
         "max_interval_s": _INTERVAL,
-        "weight_by_hour": ListOf(Number(0, 1e6), 24, 24),
+        "weight_by_hour": _WEIGHTS,
     }
 )
 
-_BOARD = KeyTable(
+_LORA = KeyTable(
     {
-        "step_s": Number(1, 3600, whole=True),
-        "slice_ms": Number(50, 600_000, whole=True),
-        "sleep": Text(("idle", "light", "deep")),
-        "watchdog_ms": Number(0, 8388, whole=True),
-        "log_interval_s": Number(1, 86400, whole=True),
-        "log_days": Number(1, 3660, whole=True),
-        "sc_adc_pin": _PIN,
-        "sc_divider": _DIVIDER,
-        "battery_adc_pin": _PIN,
-        "battery_divider": _DIVIDER,
-        "adc_reference_v": Number(0.5, 5.5),
-        "source_pin": _PIN,
-        "charge_pin": _PIN,
-        "harvest_enable_pin": _PIN,
-        "monitor": Text(("ina219", "ina226")),
-        "monitor_shunt_ohm": Number(0.001, 100),
-        "monitor_address": Number(0x40, 0x4F, whole=True),
-        "i2c_id": Number(0, 7, whole=True),
-        "i2c_sda_pin": _PIN,
-        "i2c_scl_pin": _PIN,
-        "uart_id": Number(0, 7, whole=True),
-        "uart_tx_pin": _PIN,
-        "uart_rx_pin": _PIN,
-        "uart_baud": Number(1200, 3_000_000, whole=True),
+        "region": _NAME,
+        "network": Text(NETWORKS),
+        "spreading_factor": Number(7, 12, whole=True, required=True),
+        "bandwidth_hz": Number(min(BANDWIDTHS_HZ), max(BANDWIDTHS_HZ), whole=True),
+        "coding_rate": Number(5, 8, whole=True),
+        "preamble": Number(6, 65535, whole=True),
+        "frequency_mhz": Number(100, 3000),
+        "payload_bytes": Number(0, 255, whole=True, required=True),
+        "dbm": Number(-20, 36, whole=True, required=True),
+        "ma": Number(0.001, 1e4, required=True),
+        "max_duty": Number(1e-6, 1),
+        "max_dbm": Number(-20, 36, whole=True),
+        "max_dwell_ms": Number(1, 1e6),
+        "max_payload_bytes": Number(1, 255, whole=True),
+        "max_airtime_s_a_day": Number(0.01, 86400),
+    }
+)
+
+_TASK = KeyTable(
+    {
+        "name": _NAME,
+        "energy_j": Number(0, 1e9, required=True),
+        "interval_s": _TASK_INTERVAL,
+        "min_interval_s": _TASK_INTERVAL,
+        "max_interval_s": _TASK_INTERVAL,
+        "weight": Number(1e-3, 1e3),
+        "weight_by_hour": _WEIGHTS,
+        "peak_w": _POSITIVE,
+        "peak_a": _POSITIVE,
+        "lora": _LORA,
     },
-    needs={
-        "monitor": ["i2c_sda_pin", "i2c_scl_pin"],
-        "uart_tx_pin": ["uart_id", "uart_rx_pin"],
-        "uart_rx_pin": ["uart_id", "uart_tx_pin"],
-    },
+    exclusive=[
+        ("interval_s", "min_interval_s"),
+        ("interval_s", "max_interval_s"),
+        ("peak_w", "peak_a"),
+    ],
+    needs={"min_interval_s": ["max_interval_s"], "max_interval_s": ["min_interval_s"]},
+)
+
+_EVENT = KeyTable(
+    {
+        "name": _NAME,
+        "energy_j": Number(1e-12, 1e9, required=True),
+        "per_day": Number(0.1, 1e6, required=True),
+    }
 )
 
 NODE = KeyTable(
@@ -153,7 +199,10 @@ NODE = KeyTable(
         "load": _LOAD,
         "radio": _RADIO,
         "sensing": _SENSING,
-        "board": _BOARD,
+        "task": ListOf(_TASK, 0, MAX_TASKS),
+        "event": ListOf(_EVENT, 0, MAX_TASKS),
+        "backup": _BACKUP,
+        "board": BOARD,
     },
-    exclusive=[("radio", "sensing")],
+    exclusive=[("radio", "sensing", "task")],
 )

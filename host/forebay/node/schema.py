@@ -241,6 +241,11 @@ class KeyTable(Kind):
         return None
 
 
+def require_below(low_key: str, low: float, high_key: str, high: float) -> None:
+    if not low < high:
+        raise InputError(f"{low_key} ({low:g}) must be below {high_key} ({high:g})")
+
+
 def plain_key(key: str) -> str:
     """A key as the schemas spell it."""
     return re.sub("[µμ]", "u", key.strip().lower()).replace("-", "_")

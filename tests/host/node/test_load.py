@@ -70,7 +70,7 @@ def test_compulsory_reports_count_towards_the_floor():
         ("[battery]\ncapacity_ah = 2", ["capacity_mah = 2000"]),
         ("[sensing]\nmax_interval_min = 5", ["max_interval_s = 300"]),
         ("[battery]\nbase_w = 1", ["battery.base_w", "under [load]"]),
-        ("leak_per_day = 0.1", ["[supercap] or [battery]"]),
+        ("leak_per_day = 0.1", ["[supercap], [battery] or [backup]"]),
         ("[load]\nversion = 1", ["the top of the file"]),
         ("[load]\nzzz = 1", ["base_w, base_a, supply_v"]),
         ("[harvester]\nconverter_efficiency = 80", ["above 0 and at most 1", "80% is 0.8"]),

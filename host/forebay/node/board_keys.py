@@ -1,0 +1,103 @@
+"""The [board] table of node.toml: its keys, and the checks that span several."""
+
+import math
+from dataclasses import asdict
+from typing import Any
+
+from forebay.errors import InputError
+from forebay.node.hardware import Board
+from forebay.node.schema import Flag, KeyTable, Number, Text
+from forebay.node.spec import NodeSpec
+
+_PIN = Number(0, 255, whole=True)
+_DIVIDER = Number(1, 100)
+_MIN_WATCHDOG_MS = 1000
+
+BOARD = KeyTable(
+    {
+        "step_s": Number(1, 3600, whole=True),
+        "slice_ms": Number(50, 600_000, whole=True),
+        "sleep": Text(("idle", "light", "deep")),
+        "watchdog_ms": Number(0, 8388, whole=True),
+        "log_interval_s": Number(1, 86400, whole=True),
+        "log_days": Number(1, 3660, whole=True),
+        "sc_adc_pin": _PIN,
+        "sc_divider": _DIVIDER,
+        "battery_adc_pin": _PIN,
+        "battery_divider": _DIVIDER,
+        "adc_reference_v": Number(0.5, 5.5),
+        "source_pin": _PIN,
+        "charge_pin": _PIN,
+        "harvest_enable_pin": _PIN,
+        "monitor": Text(("ina219", "ina226")),
+        "monitor_shunt_ohm": Number(0.001, 100),
+        "monitor_address": Number(0x40, 0x4F, whole=True),
+        "i2c_id": Number(0, 7, whole=True),
+        "i2c_sda_pin": _PIN,
+        "i2c_scl_pin": _PIN,
+        "uart_id": Number(0, 7, whole=True),
+        "uart_tx_pin": _PIN,
+        "uart_rx_pin": _PIN,
+        "uart_baud": Number(1200, 3_000_000, whole=True),
+        "chip": Text(("rp2", "esp32")),
+        "awake_a": Number(0, 1),
+        "boot_c": Number(0, 10),
+        "least_supply_v": Number(0, 30),
+        "charger_checks_temperature": Flag(),
+    },
+    needs={
+        "monitor": ["i2c_sda_pin", "i2c_scl_pin"],
+        "uart_tx_pin": ["uart_id", "uart_rx_pin"],
+        "uart_rx_pin": ["uart_id", "uart_tx_pin"],
+    },
+)
+
+
+def parse_board(keys: dict[str, Any], supply_v: float) -> Board:
+    """`supply_v` is the rail on which the currents were measured."""
+    awake_w, boot_j = (keys.pop(key, 0.0) * supply_v for key in ("awake_a", "boot_c"))
+    return Board(**keys, awake_w=awake_w, boot_j=boot_j)
+
+
+def check_board(node: NodeSpec) -> None:
+    _check_pins(node.board)
+    _check_cut_offs(node)
+
+
+def _check_pins(board: Board) -> None:
+    users: dict[int, str] = {}
+    for key, pin in asdict(board).items():
+        if key.endswith("_pin") and pin is not None and users.setdefault(pin, key) != key:
+            raise InputError(f"board.{users[pin]} and board.{key} are both pin {pin}; change one")
+    if 0 < board.watchdog_ms < _MIN_WATCHDOG_MS:
+        raise InputError(
+            f"board.watchdog_ms ({board.watchdog_ms}) must be 0, for none, or at least "
+            f"{_MIN_WATCHDOG_MS}: a flash write can take most of a second"
+        )
+
+
+def _check_cut_offs(node: NodeSpec) -> None:
+    """A board that switches the stores must be able to tell when each is full or empty."""
+    board, supercap, battery = node.board, node.supercap, node.battery
+    low_v, high_v = battery.curve[0][1], battery.curve[-1][1]
+    if board.battery_adc_pin is not None and not low_v <= battery.nominal_v <= high_v:
+        raise InputError(
+            f"battery.nominal_v ({battery.nominal_v:g}) is outside battery.curve ({low_v:g} to "
+            f"{high_v:g} V, a LiPo's unless given); give this cell's curve"
+        )
+    switches = board.has_switches
+    for store, capacity_j, pin, divider, full_v in (
+        ("sc", supercap.capacity_j, board.sc_adc_pin, board.sc_divider, supercap.max_v),
+        ("battery", battery.capacity_j, board.battery_adc_pin, board.battery_divider, high_v),
+    ):
+        if capacity_j and switches and pin is None:
+            raise InputError(
+                f"board.{store}_adc_pin is missing; a board that switches its stores must "
+                "measure each one, to keep it within its cut-offs"
+            )
+        if capacity_j and pin is not None and full_v / divider > board.adc_reference_v:
+            raise InputError(
+                f"board.{store}_divider ({divider:g}) puts {full_v / divider:.3g} V on a "
+                f"{board.adc_reference_v:g} V ADC when the store is full; it must be at least "
+                f"{math.ceil(100 * full_v / board.adc_reference_v) / 100:g}"
+            )
