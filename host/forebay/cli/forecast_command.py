@@ -80,6 +80,8 @@ def _result(series: Series) -> dict[str, Any]:
         "members": len(series.members),
         "quantiles": list(series.quantiles),
     }
+    if (air_c := series.mean("air_c")) is not None:
+        result["temperature_c"] = {"least": float(air_c.min()), "most": float(air_c.max())}
     if "harvest_j" in tracks:
         result["harvest_j"] = float(tracks["harvest_j"].sum())
     return result
@@ -119,6 +121,9 @@ def _text(series: Series, result: dict[str, Any]) -> str:
         "spread": ", ".join(spread),
         "total": _amount(series.total, series.unit),
     }
+    if air_c := result.get("temperature_c"):
+        rows["air"] = f"{air_c['least']:.1f} to {air_c['most']:.1f} °C, from {reading.temperature}"
+    rows["snow"] = reading.snow and f"from {reading.snow}"
     if (harvest_j := result.get("harvest_j")) is not None:
         rows["harvest"] = f"{si(harvest_j, 'J')}, a mean of {si(harvest_j / length_s, 'W')}"
     return table((name, text) for name, text in rows.items() if text)
@@ -148,5 +153,11 @@ def _export(path: StrPath, series: Series) -> None:
         columns[name] = np.where(series.empty, np.nan, columns[name])  # no value, and not zero
     if not series.packets:
         columns["coverage"] = tracks["measured_s"] / length_s
+    weather = {
+        "temperature_c": series.mean("air_c"),
+        "snowfall_cm": tracks.get("snowfall_cm"),
+        "snow_depth_cm": series.mean("snow_depth_cm"),
+    }
+    columns |= {name: values for name, values in weather.items() if values is not None}
     time_name = "arrival" if series.packets else "time"
     write_epochs(path, time_name, series.edges_s, columns, series.utc_offset_s)

@@ -51,6 +51,11 @@ def add_forecast_options(parser: argparse.ArgumentParser) -> None:
     add("--series", metavar="NAME", help="the place, sensor or block, in a file with several")
     add("--sheet", metavar="NAME", help="the sheet, in a workbook with several")
 
+    add = parser.add_argument_group("cold and snow").add_argument
+    add("--temperature", metavar="NAME", help="the column of the air's temperature, or none")
+    add("--temperature-unit", choices=CHOICES["temperature_unit"], help="of that column")
+    add("--no-snow", dest="snow", action="store_false", help="the file's snow covers no panel")
+
 
 def read_options(args: argparse.Namespace) -> ReadOptions:
     return ReadOptions(**{field.name: getattr(args, field.name) for field in fields(ReadOptions)})

@@ -64,7 +64,7 @@ _NODE_PART = _in_part(NODE)
 _READING = {field.name: Text(CHOICES.get(field.name, ())) for field in fields(ReadOptions)} | {
     **dict.fromkeys(("start", "step", "row_step", "max_gap"), _FlagValue()),
     **dict.fromkeys(("days", "scale", "cloud"), Number(0, above=True)),
-    **dict.fromkeys(("cumulative", "typical"), Flag()),
+    **dict.fromkeys(("cumulative", "typical", "snow"), Flag()),
 }
 _SCHEDULING = {
     "risk": Number(0, 0.5, above=True),

@@ -13,7 +13,7 @@ from forebay.forecast.gaps import across_gaps, on_whole_seconds, with_leap_days
 from forebay.forecast.meter import meter_steps, warn_of_meter
 from forebay.forecast.options import MAX_DAYS, ReadOptions
 from forebay.forecast.rows import Rows
-from forebay.forecast.series import Series, warn
+from forebay.forecast.series import Series, means, warn
 from forebay.forecast.timing.years import COMMON_YEAR_S
 from forebay.units import DAY_S, HOUR_S, iso, span
 
@@ -51,6 +51,7 @@ def build_series(rows: Rows, convention: Convention, options: ReadOptions) -> Se
     if "coverage" in values:
         sums["measured_s"] = (np.nan_to_num(values["coverage"], nan=1).clip(0, 1) * length_s)[kept]
     edges_s, tracks = across_gaps(low_s[kept], high_s[kept], sums, max_gap_s, convention.dark_gaps)
+    tracks |= _weather_tracks(rows, edges_s, marks)
     if step_s >= DAY_S and not packets:
         warn(f"each row is spread evenly over {span(step_s)}, so the plan knows no day and night")
     reading = replace(
@@ -72,6 +73,25 @@ def build_series(rows: Rows, convention: Convention, options: ReadOptions) -> Se
         return on_whole_seconds(series.shift(-low_s[0]))
     series = on_whole_seconds(series)
     return series if options.max_gap_s == 0 else with_leap_days(series)
+
+
+def _weather_tracks(rows: Rows, edges_s: Floats, marks: str) -> Tracks:
+    """Each epoch has the weather of its own rows, or else that of the rows around it."""
+    epoch = np.searchsorted(edges_s, rows.times.time_s, "left" if marks == "end" else "right") - 1
+    length_s, tracks = np.diff(edges_s), {}
+    for name, values in rows.weather.items():
+        known = ~np.isnan(values) & (epoch >= 0) & (epoch < len(length_s))
+        sums, counts = (
+            np.bincount(epoch[known], weights, len(length_s)).astype(float)
+            for weights in (values[known], None)
+        )
+        if name == "snowfall_cm":
+            tracks[name] = sums / counts.clip(1)
+        elif known.any():
+            tracks |= {f"{name}_s": means(edges_s, sums, counts) * length_s, "weather_s": length_s}
+        if name == "air_c" and (counts > 0).sum() < len(counts) / 2:
+            warn(f"{rows.reading.temperature} has no value in most rows; those were filled in")
+    return tracks
 
 
 def _distinct_rows(

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from forebay.errors import InputError
-from forebay.forecast.series import Rebinning
+from forebay.forecast.series import Rebinning, means
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +23,7 @@ class Harvest:
     utc_offset_s: int = 0  # the site's standard time, where the file tells
     members_j: NDArray[np.float64] | None = None  # (members, epochs), equally likely
     quantiles_j: Mapping[float, NDArray[np.float64]] = field(default_factory=dict)  # 0.1: p10
+    temperature_c: NDArray[np.float64] | None = None  # the air's mean in each epoch
 
     @property
     def duration_s(self) -> NDArray[np.float64]:
@@ -31,17 +32,23 @@ class Harvest:
     def resample(self, edges_s: ArrayLike) -> Self:
         """The same energy on other epochs. Outside this harvest's span they get none.
 
-        A packet goes whole to the epoch in which it arrives.
+        A packet goes whole to the epoch in which it arrives. Temperatures are averaged over
+        time, and outside the span they stay at the nearest.
         """
         edges = np.asarray(edges_s, dtype=float)
         if edges.ndim != 1 or edges.size < 2 or not (np.diff(edges) > 0).all():
             raise InputError("edges_s must be two or more rising times")
         spread = partial(Rebinning(self.edges_s, edges), packets=self.arrival == "packet")
-        members = self.members_j
+        members, air_c = self.members_j, self.temperature_c
+        if air_c is not None:
+            sums, known_s = (spread(v * self.duration_s, packets=False) for v in (air_c, 1))
+            nearest_c = air_c[0 if edges[0] < self.edges_s[0] else -1]
+            air_c = means(edges, sums, known_s) if known_s.any() else known_s + nearest_c
         return replace(
             self,
             edges_s=edges,
             energy_j=spread(self.energy_j),
             members_j=None if members is None else np.array([spread(row) for row in members]),
             quantiles_j={level: spread(row) for level, row in self.quantiles_j.items()},
+            temperature_c=air_c,
         )

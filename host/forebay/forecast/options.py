@@ -17,6 +17,7 @@ CHOICES = {
     "date_order": ("dmy", "mdy", "ymd"),
     "decimal": ("point", "comma"),
     "arrival": ("continuous", "packet"),
+    "temperature_unit": ("C", "F", "K"),
 }
 
 _TIME_UNITS = {
@@ -56,6 +57,9 @@ class ReadOptions:
     typical: bool | None = None
     site: str | tuple[float, float] | None = None
     cloud: float | None = None
+    temperature: str | None = None
+    temperature_unit: str | None = None
+    snow: bool = True
 
     def __post_init__(self) -> None:
         for name, allowed in CHOICES.items():

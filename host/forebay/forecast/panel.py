@@ -44,7 +44,24 @@ def _panel_output_j(sums: Floats, series: Series, harvester: Harvester) -> Float
         )
     if reading.stage == "horizontal" and harvester.tilt_deg:
         sums = _tilted(sums, series, harvester, harvester.tilt_deg)
+    if reading.snow:
+        sums = sums * _clear_of_snow(sums[0], series, harvester.tilt_deg or 0)
     return sums * (shade * harvester.rated_w / _RATING_W_M2)
+
+
+def _clear_of_snow(plane_j_m2: Floats, series: Series, tilt_deg: float) -> Floats | float:
+    if "air_c_s" not in series.tracks:
+        warn("the file's snow was left out: when it clears depends on the air's --temperature")
+        return 1.0
+    from forebay.forecast.snow import clear_share
+
+    share = clear_share(series, plane_j_m2, tilt_deg)
+    if lost := (plane_j_m2 * (1 - share)).sum():
+        warn(
+            f"snow on the panel takes {lost / plane_j_m2.sum():.1%} of the file's light; give "
+            "--no-snow if the panel is kept clear"
+        )
+    return share
 
 
 def _check_size(series: Series, harvester: Harvester) -> None:

@@ -90,7 +90,13 @@ def harvest_of(
         series.utc_offset_s,
         np.array([joules(track) for track in series.members]) if series.members else None,
         {level: joules(track) for level, track in series.quantiles.items()},
+        _air_c(series),
     )
+
+
+def _air_c(series: Series) -> Floats | None:
+    air_c = series.mean("air_c")
+    return None if air_c is None or np.isnan(air_c).any() else air_c
 
 
 def _placed(

@@ -16,6 +16,7 @@ from forebay.forecast.series import Kind, Provenance, warn
 from forebay.forecast.tabular.numbers import is_number
 from forebay.forecast.tabular.table import Table
 from forebay.forecast.tabular.value_columns import Choice, choose, companions
+from forebay.forecast.tabular.weather_columns import find_weather, weather_values
 from forebay.forecast.timing.time_columns import TimeColumns, find_clock
 from forebay.forecast.timing.utc import SUMMARY_ROW, Times, read_times
 
@@ -35,6 +36,7 @@ class Rows:
     per_row: bool
     cumulative: bool
     reading: Provenance
+    weather: Mapping[str, Floats]  # "air_c", "snowfall_cm" and "snow_depth_cm", where known
 
 
 def read_rows(table: Table, convention: Convention, options: ReadOptions) -> Rows:
@@ -48,7 +50,10 @@ def read_rows(table: Table, convention: Convention, options: ReadOptions) -> Row
         others["coverage"] = table.keys.index("coverage")
     if not clock.names:
         table = _without_notes(table)
-    cells = table.cells({*clock.roles.values(), *choice.columns, *others.values()})
+    taken = {*clock.roles.values(), *choice.columns, *others.values()}
+    free = [i for i in range(len(table.names)) if i not in taken]
+    beside = find_weather(table, free, convention, options)
+    cells = table.cells(taken | {found.index for found in beside.values()})
 
     def column(index: int) -> Floats:
         values = table.numbers(cells[index], options.decimal)
@@ -62,6 +67,7 @@ def read_rows(table: Table, convention: Convention, options: ReadOptions) -> Row
     if np.isnan(value[times.order]).all():
         raise InputError(f"{choice.label} holds no numbers; name another column with --column")
     values = {"value": value} | {track: column(index) for track, index in others.items()}
+    weather = weather_values(beside, {c.index: column(c.index) for c in beside.values()}, options)
     reading = Provenance(
         convention.name,
         choice.label,
@@ -73,6 +79,8 @@ def read_rows(table: Table, convention: Convention, options: ReadOptions) -> Row
         times.zone_known,
         options.latitude_longitude or convention.site,
         rows=len(times.order),
+        temperature=beside["air_c"].label if "air_c" in weather else "",
+        snow=", ".join(beside[track].label for track in weather if track != "air_c"),
     )
     factors = dict.fromkeys(values, choice.unit.factor) | {"coverage": 1}
     return Rows(
@@ -81,6 +89,7 @@ def read_rows(table: Table, convention: Convention, options: ReadOptions) -> Row
         choice.unit.per_row,
         options.cumulative or choice.cumulative,
         reading,
+        {track: found[times.order] for track, found in weather.items()},
     )
 
 

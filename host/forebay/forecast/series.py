@@ -42,6 +42,8 @@ class Provenance:
     empty_rows: int = 0
     negative_rows: int = 0
     repeated_rows: int = 0
+    temperature: str = ""  # the column of the air's temperature
+    snow: str = ""  # the columns of snow
     file: str = ""
     placement: str = ""  # how the file was moved to other dates, if it was
 
@@ -62,6 +64,7 @@ class Series:
     - "measured_s" and "bridged_s": the time that rows cover, and that was filled in.
     - "bridged": the part of "value" that was filled in.
     - "harvest_j", "harvest_j p10", ...: after a node's panel and converter, where one was given.
+    - "snowfall_cm"; and "air_c_s" and "snow_depth_cm_s", which `mean` divides by "weather_s".
     """
 
     edges_s: Floats
@@ -113,6 +116,11 @@ class Series:
         """The tracks of the quantiles by level, with the value as the median."""
         names = {int(name[1:]) / 100: name for name in self.tracks if name.startswith("p")}
         return dict(sorted(({0.5: "value"} | names).items())) if names else {}
+
+    def mean(self, name: str) -> Floats | None:
+        """The mean of "air_c" or "snow_depth_cm" in each epoch, if the file has it."""
+        sums = self.tracks.get(f"{name}_s")
+        return None if sums is None else means(self.edges_s, sums, self.tracks["weather_s"])
 
     @property
     def empty(self) -> NDArray[np.bool_]:
@@ -168,6 +176,15 @@ class Rebinning:
         """A packet goes whole to the epoch in which it arrives; any other sum is spread evenly."""
         parts = sums[self._old] * (self._first if packets else self._share)
         return np.bincount(self._new, parts, self._epochs).astype(float, copy=False)
+
+
+def means(edges_s: Floats, sums: Floats, weights: Floats) -> Floats:
+    """Sums over weights. An epoch with no weight lies on the line between its neighbours."""
+    middles_s, known = (edges_s[:-1] + edges_s[1:]) / 2, weights > 0
+    if not known.any():
+        return np.full(len(sums), np.nan)
+    # Rounded, so that a row at 0 °C does not come out just above freezing.
+    return np.interp(middles_s, middles_s[known], (sums[known] / weights[known]).round(9))
 
 
 def even_edges(start_s: float, end_s: float, step_s: float) -> Floats:

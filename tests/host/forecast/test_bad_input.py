@@ -79,7 +79,8 @@ def check(read, content, **options):
         return False
     assert (np.diff(series.edges_s) > 0).all(), content
     assert series.packets or not (series.edges_s % 1).any(), content
-    assert all(np.isfinite(track).all() and (track >= 0).all() for track in series.tracks.values())
+    assert all(np.isfinite(track).all() for track in series.tracks.values())
+    assert all((track >= 0).all() for name, track in series.tracks.items() if name != "air_c_s")
     assert 0 <= series.coverage <= 1
     return True
 

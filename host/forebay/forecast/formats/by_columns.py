@@ -20,7 +20,7 @@ _SOLCAST = Convention(
     columns=(
         "pv_estimate", "pv_power_rooftop", "pv_power_advanced", "ghi", "gti", "gti_fixed_tilt",
     ),
-    units={"pvpowerrooftop": "kW", "pvpoweradvanced": "MW"},
+    units={"pvpowerrooftop": "kW", "pvpoweradvanced": "MW", "airtemp": "C", "snowdepth": "cm"},
     zone=UTC,
     modelled=True,
 )  # fmt: skip
@@ -38,7 +38,7 @@ def by_header(table: Table) -> tuple[Table, Convention]:
     if "periodend" in keys and keys & {name.replace("_", "") for name in _SOLCAST.columns}:
         return table, _SOLCAST
     if keys & {"shortwaveradiation", "globaltiltedirradiance"}:  # saved without its first lines
-        return table, Convention("open-meteo", open_meteo.COLUMNS, stamp="end")
+        return table, Convention("open-meteo", open_meteo.COLUMNS, open_meteo.UNITS, stamp="end")
     zones = [name for name in table.keys if name != "utc" and len(name) > 2 and find_zone(name)]
     if zones and keys & {"date", "doy"} and any("w/m^2" in name.lower() for name in table.names):
         # NREL's MIDC names its time column for the station's standard time.

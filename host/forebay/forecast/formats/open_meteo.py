@@ -25,6 +25,7 @@ COLUMNS = (
     "direct_radiation_instant+diffuse_radiation_instant",
     "shortwave_radiation_sum",
 )
+UNITS = {"snowfall": "cm", "snowfallsum": "cm", "snowdepth": "m"}  # where a reply states none
 _BLOCKS = {"minutely_15": 900, "hourly": None, "daily": 86400}  # "hourly" may be 3 or 6 h
 
 
@@ -111,6 +112,7 @@ def _described(
     return blocks[name], Convention(
         "open-meteo",
         COLUMNS,
+        UNITS,
         stamp="start" if daily else "end",
         row_s=86400 if daily else _BLOCKS.get(name),
         zone=None if offset_s is None else fixed_zone(offset_s),

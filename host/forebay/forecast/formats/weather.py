@@ -15,8 +15,8 @@ from forebay.units import HOUR_S
 
 # The first fields of an EPW row. Its Wh/m2 over an hour are mean W/m2, also in shorter rows.
 _EPW_NAMES = {
-    0: "year", 1: "month", 2: "day", 3: "hour", 4: "minute",
-    13: "GHI (W/m2)", 14: "DNI (W/m2)", 15: "DHI (W/m2)",
+    0: "year", 1: "month", 2: "day", 3: "hour", 4: "minute", 6: "dry bulb (C)",
+    13: "GHI (W/m2)", 14: "DNI (W/m2)", 15: "DHI (W/m2)", 30: "snow depth (cm)",
 }  # fmt: skip
 
 
@@ -83,7 +83,7 @@ def epw(sheet: Sheet) -> tuple[Table, Convention] | None:
         for row in sheet.rows(body):
             if len(row) > 15:
                 minute = (to_number(row[4]) or (0 if from_zero else 60)) if each_hour > 1 else 60
-                yield [*row[:4], str(minute - 60), *row[13:16]]
+                yield [*row[:4], str(minute - 60), row[6], *row[13:16], "".join(row[30:31])]
 
     convention = Convention(
         "epw",
@@ -125,6 +125,7 @@ def nsrdb(sheet: Sheet) -> tuple[Table, Convention] | None:
     return table, Convention(
         "nsrdb",
         ("GHI",),
+        {"temperature": about.get("temperatureunits") or "C"},
         # SAM's files without minutes count hours from 0, each for the hour that it starts.
         stamp="middle" if "minute" in table.keys else "start",
         zone=zone,

@@ -1,10 +1,11 @@
 """Named columns, found among a sheet's titles, notes and empty rows."""
 
+import difflib
 import math
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache, partial
 from itertools import islice
 from typing import Any, Self
@@ -46,6 +47,7 @@ class Table:
     rows: Callable[[], Iterator[Row]]  # starts again at each call
     delimiter: str = ","
     blocks: Callable[[], Iterator[str]] | None = None  # the same rows as text, which is quicker
+    legend: Mapping[int, str] = field(default_factory=dict)  # what the file says of a column
 
     def __post_init__(self) -> None:
         if len(self.names) > MAX_COLUMNS:
@@ -70,6 +72,34 @@ class Table:
     def find(self, *keys: str) -> int | None:
         """The column with the first of these keys that is there."""
         return next((self.keys.index(name) for name in keys if name in self.keys), None)
+
+    def described(self, column: int) -> str:
+        return f"{self.names[column]} {self.legend.get(column, '')}".strip()
+
+    def lookup(self, text: str, among: Sequence[int], flag: str = "--column") -> int | None:
+        """The column that a user means by a name, or by a number from 1."""
+        names, short = self.names, key(text)
+        for matches in (
+            [i for i in among if names[i] == text.strip()],
+            [i for i in among if key(names[i]) == short != "" and not set("+*") & set(text)],
+            [i for i in among if self.keys[i] == short != ""],
+            [i for i in among if str(i + 1) == text.strip()],
+        ):
+            if len(matches) > 1:
+                numbers = " or ".join(f"{flag} {i + 1}" for i in matches[:5])
+                raise InputError(f"several columns are named {text}; give {numbers}")
+            if matches:
+                return matches[0]
+        return None
+
+    def named(self, text: str, among: Sequence[int], flag: str = "--column") -> int:
+        """As `lookup`, for a column that must be there."""
+        if (column := self.lookup(text, among, flag)) is not None:
+            return column
+        names = [self.names[i] for i in among]
+        close = difflib.get_close_matches(text, names, n=1)
+        hint = f"did you mean {close[0]}?" if close else f"it has {listing(names)}"
+        raise InputError(f"it has no column {text}; {hint}")
 
     def where(self, keep: Callable[[Row], bool]) -> Self:
         return replace(self, rows=lambda: filter(keep, self.rows()), blocks=None)
@@ -121,6 +151,11 @@ class Table:
                     f"the row {self.delimiter.join(row)[:60]!r} has more cells than the header; "
                     "name every column, and with decimal commas separate cells by semicolons"
                 )
+
+
+def listing(names: Iterable[str]) -> str:
+    shown = [name for name in names if name]
+    return ", ".join(shown[:12]) + (", ..." if len(shown) > 12 else "")
 
 
 def _pack(cells: list[str]) -> Cells:

@@ -1,8 +1,7 @@
 """Which columns hold the harvest, and in what unit."""
 
-import difflib
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from forebay.errors import InputError
@@ -11,7 +10,7 @@ from forebay.forecast.options import ReadOptions
 from forebay.forecast.quantities import Unit, key, parse_unit, unit_in_name, words
 from forebay.forecast.series import warn
 from forebay.forecast.tabular.numbers import is_number
-from forebay.forecast.tabular.table import Table
+from forebay.forecast.tabular.table import Table, listing
 
 # Names whose unit goes without saying, by key.
 _USUAL_UNITS = {
@@ -114,33 +113,14 @@ class _Columns:
 
     def lookup(self, text: str) -> list[int]:
         """The column of that name or number, or the columns of "a+b" or "a*b"."""
-        names, keys = self.table.names, self.table.keys
-        for matches in (
-            [i for i in self.free if names[i] == text.strip()],
-            [
-                i
-                for i in self.free
-                if key(names[i]) == key(text) != "" and not set("+*") & set(text)
-            ],
-            [i for i in self.free if keys[i] == key(text) != ""],
-            [i for i in self.free if str(i + 1) == text.strip()],
-        ):
-            if len(matches) > 1:
-                numbers = " or ".join(f"--column {i + 1}" for i in matches[:5])
-                raise InputError(f"several columns are named {text}; give {numbers}")
-            if matches:
-                return matches
+        if (column := self.table.lookup(text, self.free)) is not None:
+            return [column]
         parts = re.split(r"[+*]", text)
         found = [self.lookup(part) for part in parts] if len(parts) > 1 else [[]]
         return [columns[0] for columns in found] if all(found) else []
 
     def named(self, text: str, told: Unit | None) -> Choice:
-        columns = self.lookup(text)
-        if not columns:
-            names = [self.table.names[i] for i in self.free]
-            close = difflib.get_close_matches(text, names, n=1)
-            hint = f"did you mean {close[0]}?" if close else f"it has {_listing(names)}"
-            raise InputError(f"it has no column {text}; {hint}")
+        columns = self.lookup(text) or [self.table.named(text, self.free)]
         if len(columns) == 2 and "*" in text:
             return self._product(columns[0], columns[1], told)
         unit = told or self.unit(columns[0])
@@ -157,7 +137,7 @@ class _Columns:
         found = [choice for choice in found if not choice.cumulative] or found
         measured = [c for c in found if c.unit.kind == "power" and c.says(_HARVESTER)]
         if len(found) > 1 and len(measured) == 1:
-            others = _listing(choice.label for choice in found if choice not in measured)
+            others = listing(choice.label for choice in found if choice not in measured)
             warn(f"read {measured[0].label} rather than {others}; --column chooses")
             found = measured
         if len(found) == 1:
@@ -170,11 +150,11 @@ class _Columns:
         if not names:
             raise InputError(
                 f"it has no column of irradiance, light, power or energy among "
-                f"{_listing(self.table.names)}; name one with --column"
+                f"{listing(self.table.names)}; name one with --column"
             )
         also = "" if found or told else " and its unit with --unit"
         raise InputError(
-            f"the harvest may be {_listing(names)}; name the column with --column{also}"
+            f"the harvest may be {listing(names)}; name the column with --column{also}"
         )
 
     def _candidates(self, told: Unit | None) -> list[Choice]:
@@ -252,8 +232,3 @@ class _Columns:
                 "or give another --unit"
             )
         return Choice(tuple(columns), label, unit)
-
-
-def _listing(names: Iterable[str]) -> str:
-    shown = [name for name in names if name]
-    return ", ".join(shown[:12]) + (", ..." if len(shown) > 12 else "")
