@@ -1,8 +1,9 @@
 """Cut the power at every flash write of a re-flash, and count what the node then boots into.
 
 Every file differs between the old runtime and the new: the modules (source, then bytecode), the
-settings and the program. After each cut the node must run one or the other, whole, with its
-schedule and its log, and a further flash must succeed. Exits with 1 if not. Takes some minutes.
+settings, the program and a package of the user's. After each cut the node must run one or the
+other, whole, with its schedule and its log, and a further flash must succeed. Exits with 1 if not.
+Takes some minutes.
 """
 
 import hashlib
@@ -20,9 +21,16 @@ from reference import NODE, markdown
 
 from forebay.board import VirtualBoard
 from forebay.errors import ForebayError
-from forebay.flashing.payload import CONFIG_PATH, PACKAGES, SLOT_PATH, config_file, runtime_files
+from forebay.flashing.payload import (
+    CONFIG_PATH,
+    MODULES_FOLDER,
+    PACKAGES,
+    SLOT_PATH,
+    config_file,
+    runtime_files,
+)
 from forebay.flashing.raw_repl import Repl
-from forebay.flashing.slots import CONFIG_BYTES, Installer
+from forebay.flashing.slots import Installer, padded
 from forebay.forecast.harvest import Harvest
 from forebay.link import connect
 from forebay.link.node_status import read_status, set_clock
@@ -37,6 +45,7 @@ _FLASH_BYTES = 1024 * 1024
 
 @dataclass(frozen=True)
 class Edition:
+    runtime: dict[str, bytes]
     modules: dict[str, bytes]
     config: bytes
     program: bytes
@@ -44,17 +53,21 @@ class Edition:
     @classmethod
     def make(cls, name: str, mpy_version: int, step_s: int) -> "Edition":
         node = replace(NODE, board=Board(step_s=step_s))
-        program = f"import forebay_node\nprint('edition {name}')\nforebay_node.run()\n"
-        return cls(runtime_files(mpy_version), config_file(node), program.encode())
+        program = f"import forebay_node, own.{name}\nforebay_node.run()\n"
+        modules = {"own/__init__.py": b"", f"own/{name}.py": f"print('edition {name}')".encode()}
+        return cls(runtime_files(mpy_version, True), modules, config_file(node), program.encode())
 
     def install(self, port: str, progress: Callable[[float], object] = lambda _: None) -> None:
         with _entered(port) as repl:
-            Installer(repl).install(self.modules, self.config, self.program, False, progress)
+            installer = Installer(repl)
+            own = installer.own_files(self.program, self.modules, False)
+            installer.install(self.runtime, self.config, own, False, progress)
             repl.restart()
 
     def digests(self) -> list[str]:
         """Of the slot's files, and of the settings in their place."""
-        files = [*self.modules.values(), self.program, *2 * [self.config.ljust(CONFIG_BYTES)]]
+        files = [*self.runtime.values(), *self.modules.values(), self.program]
+        files += 2 * [padded(self.config)]
         return sorted(hashlib.sha256(data).hexdigest() for data in files)
 
 
@@ -133,7 +146,9 @@ class Sweep:
         name = board.output.rpartition(b"edition ")[2][:3].decode()
         with _entered(board.port) as repl:
             slot = repl.read(SLOT_PATH).decode()
-            found = repl.scan(CONFIG_PATH, *(f"/lib/{package}/{slot}" for package in PACKAGES))
+            folders = [f"/lib/{package}/{slot}" for package in PACKAGES]
+            found = repl.scan(CONFIG_PATH, *folders)
+            found |= repl.scan(f"{folders[0]}/{MODULES_FOLDER}", depth=2)
         digests = [digest for path, digest in found.items() if digest and not path.endswith(".cut")]
         return name if sorted(digests) == self._editions[name].digests() else "a mixed runtime"
 

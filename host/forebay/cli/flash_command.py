@@ -26,9 +26,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--node", required=True, metavar="TOML", help="the node's description")
     parser.add_argument("--main", metavar="FILE", help="your program, to run at every boot")
     parser.add_argument(
+        "--module",
+        action="append",
+        default=[],
+        metavar="PATH",
+        help="a .py or .mpy file or a package that your program imports; may be repeated",
+    )
+    parser.add_argument(
         "--overwrite",
         action="store_true",
-        help="replace the board's program, with --main or else with the runtime alone",
+        help="replace the board's program and its modules, with those given or else with none",
     )
     parser.add_argument(
         "--save-config",
@@ -41,7 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     node = load_node(args.node)
     if args.save_config:
-        check_outputs([args.save_config], [args.node, args.main])
+        check_outputs([args.save_config], [args.node, args.main, *args.module])
         write_whole(args.save_config, config_file(node))
         text = f"wrote {args.save_config}; it belongs at {CONFIG_PATH} on the board"
         report(args, {"config": args.save_config}, text)
@@ -51,6 +58,7 @@ def run(args: argparse.Namespace) -> int:
             args.port,
             node,
             main=args.main,
+            modules=args.module,
             overwrite=args.overwrite,
             progress=advance,
             baud=args.baud,

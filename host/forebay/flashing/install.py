@@ -2,7 +2,7 @@
 
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
@@ -10,9 +10,10 @@ import serial
 
 from forebay.errors import ForebayError, ForebayWarning
 from forebay.files import StrPath
-from forebay.flashing.payload import config_file, read_program, runtime_files
+from forebay.flashing.payload import config_file, runtime_files
 from forebay.flashing.raw_repl import GET_MICROPYTHON, BoardLostError, Identity, Repl
-from forebay.flashing.slots import Installed, Installer
+from forebay.flashing.slots import Installed, Installer, has_modules
+from forebay.flashing.user_code import compile_modules, read_modules, read_program
 from forebay.link.client import DEFAULT_WAIT_S, PORT_WAIT_S, Client
 from forebay.link.console import describe_end
 from forebay.link.failures import LinkError, MissingPortError, NoAnswerError
@@ -42,6 +43,7 @@ def flash(
     node: NodeSpec,
     *,
     main: StrPath | None = None,
+    modules: Sequence[StrPath] = (),
     overwrite: bool = False,
     progress: Callable[[float], object] | None = None,
     baud: int = DEFAULT_BAUD,
@@ -51,11 +53,13 @@ def flash(
 ) -> FlashReport:
     """Install the runtime with the node's settings. The schedule and the log stay.
 
-    `main` is a program to run at boot; it replaces an earlier `main`. Any other program on the
-    board stays, unless `overwrite` is set. With `start` False the board is left at its REPL.
+    `main` is a program to run at boot, and `modules` the files or packages that it imports. Each
+    replaces what an earlier call gave for it. All other code on the board stays, unless `overwrite`
+    is set. With `start` False the board is left at its REPL.
     The port's arguments are those of `connect`. Many threads can each flash a port at once.
     """
     program = None if main is None else read_program(main)
+    sources = read_modules(modules)
     config = config_file(node)
     board = _Board(port, baud, wait_s, on_wait)
     running = False
@@ -64,9 +68,13 @@ def flash(
             # The likeliest cause of a second attempt is a watchdog of the user's own.
             with board.entered(watchdog=attempt > 1) as repl:
                 identity = _identify(repl)
-                modules = runtime_files(identity.mpy_version)
-                outcome = Installer(repl).install(
-                    modules, config, program, overwrite, progress or (lambda _: None)
+                installer = Installer(repl)
+                own = installer.own_files(
+                    program, compile_modules(sources, identity.mpy_version), overwrite
+                )
+                runtime = runtime_files(identity.mpy_version, has_modules(own))
+                outcome = installer.install(
+                    runtime, config, own, overwrite, progress or (lambda _: None)
                 )
                 must_reset = start and repl.watchdog and not node.board.watchdog_ms
                 if must_reset:  # nothing else stops a watchdog
@@ -83,7 +91,7 @@ def flash(
         port=repl.name,
         board=identity.platform + (f" ({identity.machine})" if identity.machine else ""),
         interpreter=f"{_INTERPRETERS[identity.implementation]} {identity.version}",
-        bytecode=all(name.endswith(".mpy") for name in modules),
+        bytecode=all(name.endswith(".mpy") for name in runtime),
         sent=outcome.sent,
         unchanged=outcome.unchanged,
         changed=outcome.changed,

@@ -2,19 +2,17 @@
 
 import functools
 import json
-import subprocess
-import tempfile
 import threading
 import warnings
 from importlib.util import find_spec
 from pathlib import Path
 
-from forebay.errors import ForebayWarning, InputError
-from forebay.files import StrPath, read_bounded
+from forebay.errors import ForebayWarning
+from forebay.flashing.compiler import compile_mpy
 from forebay.flashing.inlining import inline_constants
+from forebay.flashing.user_code import read_program as read_program
 from forebay.node.settings import device_config
 from forebay.node.spec import NodeSpec
-from forebay.text import decode_text
 
 PACKAGES = ("forebay_node", "forebay_wire")
 SLOT_PATH = "/lib/forebay_node/slot"
@@ -71,7 +69,11 @@ def _start():
 _start()
 """
 
-_PROGRAM_LIMIT_BYTES = 1_000_000
+MODULES_FOLDER = "modules"
+# First on the path, so that a copy left elsewhere on the board cannot take a module's place.
+_FIND_MODULES = f"""\
+__import__("sys").path.insert(0, __import__("forebay_node").__path__ + "/{MODULES_FOLDER}")
+""".encode()
 _compiling = threading.Lock()
 
 
@@ -79,7 +81,7 @@ def config_file(node: NodeSpec) -> bytes:
     return json.dumps(device_config(node), separators=(",", ":")).encode()
 
 
-def runtime_sources() -> dict[str, bytes]:
+def runtime_sources(with_modules: bool = False) -> dict[str, bytes]:
     """The device's modules, by names such as "forebay_node/node.py".
 
     The drivers lie among the rest there: a folder costs each wake a search, and FAT a risk.
@@ -92,58 +94,32 @@ def runtime_sources() -> dict[str, bytes]:
             sources[f"{package}/{path.name}"] = path.read_bytes()
         for path in sorted(Path(spec.origin).parent.glob("drivers/[!_]*.py")):
             sources[f"{package}/{path.name}"] = path.read_bytes()
+    if with_modules:
+        sources["forebay_node/__init__.py"] += _FIND_MODULES
     return {name: text.replace(b"_node.drivers.", b"_node.") for name, text in sources.items()}
 
 
-def runtime_files(mpy_version: int) -> dict[str, bytes]:
+def runtime_files(mpy_version: int, with_modules: bool = False) -> dict[str, bytes]:
     """The modules as bytecode if a board that loads this .mpy version can, and else as source."""
     if mpy_version:
         try:
             with _compiling:
-                compiled = _compiled_runtime()
+                compiled = _compiled_runtime(with_modules)
         except OSError as error:
             text = f"mpy-cross does not run here ({error}); the runtime goes as source"
             warnings.warn(text, ForebayWarning, stacklevel=2)
         else:
             if all(data[1] == mpy_version for data in compiled.values()):
                 return dict(compiled)
-    return runtime_sources()
-
-
-def read_program(path: StrPath) -> bytes:
-    """The user's program as UTF-8, if MicroPython can compile it."""
-    program = decode_text(read_bounded(path, _PROGRAM_LIMIT_BYTES, "program")).encode()
-    try:
-        # Any architecture will do: it lets native and viper functions through.
-        _compile(program, "main.py", "-march=armv6m")
-    except SyntaxError as error:
-        raise InputError(f"{path} is not a MicroPython program: {error}") from error
-    except OSError:
-        pass  # no mpy-cross here; the board will tell
-    return program
+    return runtime_sources(with_modules)
 
 
 @functools.cache
-def _compiled_runtime() -> dict[str, bytes]:
+def _compiled_runtime(with_modules: bool) -> dict[str, bytes]:
     """-O3 leaves out line numbers: a traceback still names the file and the function."""
     return {
-        name.removesuffix(".py") + ".mpy": _compile(
+        name.removesuffix(".py") + ".mpy": compile_mpy(
             inline_constants(source, name), name.rpartition("/")[2], "-O3"
         )
-        for name, source in runtime_sources().items()
+        for name, source in runtime_sources(with_modules).items()
     }
-
-
-def _compile(source: bytes, name: str, *options: str) -> bytes:
-    try:
-        import mpy_cross
-    except (ImportError, SystemExit) as error:  # it exits if its program is missing
-        raise OSError(error) from error
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "in.py").write_bytes(source)
-        command = [mpy_cross.mpy_cross, *options, "-s", name, "-o", "out.mpy", "in.py"]
-        done = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
-        if "Traceback" in done.stderr:
-            said = [line.strip() for line in done.stderr.splitlines()[1:]]
-            raise SyntaxError(": ".join(said).removeprefix('File "in.py", '))
-        return Path(folder, "out.mpy").read_bytes()

@@ -6,7 +6,7 @@ import hashlib
 import socket
 import struct
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
@@ -70,12 +70,12 @@ def _blocks(path):
             block = file.read(512)
             if not block: return
             yield block
-def _scan(path, enter=True):
+def _scan(path, depth):
     try: folder = os.stat(path)[0] & 0x4000
     except OSError: return
     if folder:
         _say((path, None))
-        for name in os.listdir(path) if enter else (): _scan(path + '/' + name, False)
+        for name in os.listdir(path) if depth else (): _scan(path + '/' + name, depth - 1)
         return
     digest = hashlib.sha256()
     try:
@@ -239,9 +239,12 @@ class Repl:
             raise self.damaged("its free space cannot be counted") from error
         return block_bytes, blocks, free
 
-    def scan(self, *paths: str) -> dict[str, str | None]:
-        """What is at these paths, or directly in them: a file's SHA-256, or None for a folder."""
-        return dict(self._run(f"for _path in {paths!r}: _scan(_path)"))
+    def scan(self, *paths: str, depth: int = 1) -> dict[str, str | None]:
+        """What is at these paths, or `depth` below them: a file's SHA-256, or None for a folder."""
+        return dict(self._run(f"for _path in {paths!r}: _scan(_path, {depth})"))
+
+    def sizes(self, paths: Sequence[str]) -> list[int]:
+        return self._run(f"for _path in {paths!r}: _say(os.stat(_path)[6])")
 
     def read(self, path: str) -> bytes:
         return b"".join(self._run(f"for _block in _blocks({path!r}): _say(_block)"))
@@ -268,6 +271,9 @@ class Repl:
     def remove(self, paths: Iterable[str]) -> None:
         for path in paths:
             self._run(f"os.remove({path!r})")
+
+    def remove_folder(self, path: str) -> None:
+        self._run(f"os.rmdir({path!r})")
 
     def restart(self) -> None:
         """Leave the raw REPL with a soft reset, which keeps the port open and the clock running."""

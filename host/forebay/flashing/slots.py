@@ -1,11 +1,11 @@
 """Replace the runtime on a board so that a power cut leaves the whole old one or the whole new one.
 
-Code, settings and program go into the spare of two slots, and are read back. Then one byte is
-overwritten to switch.
+Code, settings, the program and its modules go into the spare of two slots, and are read back. Then
+one byte is overwritten to switch.
 
 FAT has no atomic rename, and a cut while it makes, grows or truncates something can leave a pointer
 into another file. So the folders are made and grown once, the settings are overwritten in place,
-and a file that a cut left empty is set aside: to delete it could free another's clusters.
+and what a cut may have left half made is set aside: to delete it could free another's clusters.
 """
 
 import hashlib
@@ -13,10 +13,20 @@ import secrets
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import PurePosixPath
 
 from forebay.errors import ForebayError
-from forebay.flashing.payload import CONFIG_PATH, LOADER, MAIN_PATH, PACKAGES, SLOT_PATH, STARTER
+from forebay.flashing.payload import (
+    CONFIG_PATH,
+    LOADER,
+    MAIN_PATH,
+    MODULES_FOLDER,
+    PACKAGES,
+    SLOT_PATH,
+    STARTER,
+)
 from forebay.flashing.raw_repl import BoardError, Repl
+from forebay.flashing.user_code import MODULE_DEPTH
 
 PROGRAM = "forebay_node/main.py"
 BACKUP_PATH = "/main.py.bak"
@@ -27,10 +37,12 @@ _SLOTS = tuple(f"{root}/{slot}" for root in _ROOTS for slot in "ab")
 _LOADERS = {f"{root}/__init__.py": LOADER for root in reversed(_ROOTS)}
 _SHADOWS = tuple(f"/{package}{end}" for package in PACKAGES for end in ("", ".py", ".mpy"))
 _SET_ASIDE = ".cut"
-CONFIG_BYTES = 2048  # padded to this, so that new settings fit in the place of the old
-_SLOT_ENTRIES = 48
+_MODULES = f"forebay_node/{MODULES_FOLDER}"
+_MIP_DRIVERS = "/lib/forebay_node/drivers"
+_CONFIG_STEP_BYTES = 2048
 _FAT_ENTRY_BYTES = 32
-_SPARE_BLOCKS = 20  # for folders, and the few files outside the slot
+_SPARE_BLOCKS = 20  # for the runtime's folders, and the few files outside the slot
+_FOLDER_BLOCKS = 2  # on littlefs
 
 Digests = dict[str, str]
 
@@ -44,16 +56,45 @@ class Installed:
     own_main: bytes | None  # the user's main.py, if it was left in place
 
 
+@dataclass(frozen=True)
+class SlotFile:
+    digest: str
+    size_bytes: int
+    data: bytes = b""  # not for a file that is kept, which the board copies itself
+
+    @classmethod
+    def of(cls, data: bytes) -> "SlotFile":
+        return cls(_digest(data), len(data), data)
+
+
+Files = dict[str, SlotFile]  # by names such as "forebay_node/log.mpy"
+
+
+def has_modules(files: Files) -> bool:
+    return any(name.startswith(f"{_MODULES}/") for name in files)
+
+
+def padded(config: bytes) -> bytes:
+    """Settings of one size, so that new ones fit in the place of the old."""
+    return config.ljust(-(-len(config) // _CONFIG_STEP_BYTES) * _CONFIG_STEP_BYTES)
+
+
 def _digest(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()
 
 
 def _path(slot: str, name: str) -> str:
-    return "/lib/" + name.replace("/", f"/{slot}/")
+    return "/lib/" + name.replace("/", f"/{slot}/", 1)
 
 
 def _folders(slot: str) -> list[str]:
     return [f"{root}/{slot}" for root in _ROOTS]
+
+
+def _module_folders(files: Files) -> list[str]:
+    """Each one before those inside it."""
+    parents = {str(parent) for name in files for parent in PurePosixPath(name).parents}
+    return sorted(parent for parent in parents if parent.startswith(_MODULES))
 
 
 def _files_in(found: Mapping[str, str | None], folders: Sequence[str]) -> Digests:
@@ -64,8 +105,8 @@ def _files_in(found: Mapping[str, str | None], folders: Sequence[str]) -> Digest
     }
 
 
-def _expected(slot: str, files: dict[str, bytes]) -> Digests:
-    return {_path(slot, name): _digest(data) for name, data in files.items()}
+def _expected(slot: str, files: Files) -> Digests:
+    return {_path(slot, name): file.digest for name, file in files.items()}
 
 
 class Installer:
@@ -74,32 +115,55 @@ class Installer:
     def __init__(self, repl: Repl) -> None:
         self._repl = repl
         self._found = found = repl.scan(*_ROOTS, *_SLOTS, *_SHADOWS, CONFIG_PATH, MAIN_PATH)
-        marks = {_digest(mark.encode()): mark for mark in "abAB"}
-        self._mark = marks.get(found.get(SLOT_PATH) or "", "")
+        marks = {_digest(mark.encode()): mark.lower() for mark in "abAB"}
+        self._active = marks.get(found.get(SLOT_PATH) or "", "")
+        self._modules: Digests = {}
+        if self._active:
+            tree = self._tree(_path(self._active, _MODULES))
+            self._modules = {path: digest for path, digest in tree.items() if digest}
+            found |= tree
         main = repl.read(MAIN_PATH) if found.get(MAIN_PATH) else b""
         # A first flash that was cut short can leave a part of the starter.
         self._own_main = None if STARTER.startswith(main) else main
         self._changed = False
 
+    def own_files(self, program: bytes | None, modules: dict[str, bytes], overwrite: bool) -> Files:
+        """The user's part of the new slot. What is not given stays, unless `overwrite`."""
+        if program is not None and self._own_main is not None and not overwrite:
+            raise ForebayError(
+                f"the board on {self._repl.name} has a main.py of your own, which would run in "
+                f"place of --main. Add --overwrite to replace it; it is then kept as {BACKUP_PATH}"
+            )
+        files = {f"{_MODULES}/{name}": SlotFile.of(data) for name, data in modules.items()}
+        kept = {} if modules else dict(self._modules)
+        if program is not None:
+            files[PROGRAM] = SlotFile.of(program)
+        elif self._active and (digest := self._found.get(path := _path(self._active, PROGRAM))):
+            kept[path] = digest
+        if kept and not overwrite:
+            for path, size_bytes in zip(kept, self._repl.sizes(list(kept)), strict=True):
+                name = path.removeprefix("/lib/").replace(f"/{self._active}/", "/", 1)
+                files[name] = SlotFile(kept[path], size_bytes)
+        return files
+
     def install(
         self,
-        modules: dict[str, bytes],
+        runtime: dict[str, bytes],
         config: bytes,
-        program: bytes | None,
+        own: Files,
         overwrite: bool,
         progress: Callable[[float], object],
     ) -> Installed:
-        """Without `program` the one that is installed stays, unless `overwrite`."""
-        self._refuse_conflicts(program is not None and not overwrite)
-        config = config.ljust(CONFIG_BYTES)
-        slot = self._mark.lower() or "b"
-        if program is None and not overwrite and self._found.get(_path(slot, PROGRAM)):
-            program = self._repl.read(_path(slot, PROGRAM)) if self._mark else None
-        files = modules | {_CONFIG: config} | ({} if program is None else {PROGRAM: program})
+        """`own` comes from `own_files`. With `overwrite` the starter replaces any other main.py."""
+        self._refuse_conflicts()
+        config = padded(config)
+        slot = self._active or "b"
+        files = {name: SlotFile.of(data) for name, data in (runtime | {_CONFIG: config}).items()}
+        files |= own
         sent = tuple(
-            name for name in files if self._found.get(_path(slot, name)) != _digest(files[name])
+            name for name in files if self._found.get(_path(slot, name)) != files[name].digest
         )
-        if _files_in(self._found, _folders(slot)) != _expected(slot, files):
+        if _files_in(self._found, _folders(slot)) | self._modules != _expected(slot, files):
             slot = self._fill_spare(slot, files, sent, progress)
         self._switch(slot, config)
         if overwrite and self._own_main is not None:
@@ -113,63 +177,86 @@ class Installer:
             sent, len(files) - len(sent), self._changed, PROGRAM in files, self._own_main
         )
 
-    def _refuse_conflicts(self, needs_main: bool) -> None:
-        name = self._repl.name
-        if needs_main and self._own_main is not None:
-            raise ForebayError(
-                f"the board on {name} has a main.py of your own, which would run in place of "
-                f"--main. Add --overwrite to replace it; it is then kept as {BACKUP_PATH}"
-            )
+    def _refuse_conflicts(self) -> None:
         if any(f"{folder}/lib" in self._found for folder in _SLOTS):
             raise self._repl.damaged("a folder leads back to its root")
         for path in _SHADOWS:
             if path in self._found:
                 raise ForebayError(
-                    f"{path} on the board on {name} would be imported in place of the runtime. "
-                    f"Remove it, as with 'mpremote rm -r :{path}', and flash again"
+                    f"{path} on the board on {self._repl.name} would be imported in place of the "
+                    f"runtime. Remove it, as with 'mpremote rm -r :{path}', and flash again"
                 )
 
     def _fill_spare(
-        self,
-        active: str,
-        files: dict[str, bytes],
-        sent: tuple[str, ...],
-        progress: Callable[[float], object],
+        self, active: str, files: Files, sent: tuple[str, ...], progress: Callable[[float], object]
     ) -> str:
         repl = self._repl
         spare = "b" if active == "a" else "a"
         self._changed = True
-        for path, digest in _files_in(self._found, _folders(spare)).items():
-            if digest == _digest(b""):
-                repl.rename(path, f"{path}.{secrets.token_hex(2)}{_SET_ASIDE}")
-            else:
-                repl.remove([path])
+        self._clear_leftovers(spare)
         block_bytes, _, free_blocks = repl.space()
         self._check_room(files, block_bytes, free_blocks)
         try:
             for folder in ("/lib", "/forebay", *_ROOTS):
                 repl.make_folder(folder)
-            grows = block_bytes < _SLOT_ENTRIES * _FAT_ENTRY_BYTES
+            # A long name takes two of FAT's entries; as many again are for later runtimes.
+            entries = 4 * sum(not name.startswith(_MODULES) for name in files)
             for folder in _SLOTS:
-                repl.make_folder(folder, _SLOT_ENTRIES if grows else 0)
-            for done, (name, data) in enumerate(files.items()):
+                repl.make_folder(folder, entries if block_bytes < entries * _FAT_ENTRY_BYTES else 0)
+            for folder in _module_folders(files):
+                repl.make_folder(_path(spare, folder))
+            for done, (name, file) in enumerate(files.items()):
                 progress(done / len(files))
                 if name in sent:
-                    repl.write(_path(spare, name), data)
+                    repl.write(_path(spare, name), file.data)
                 else:
                     repl.copy(_path(active, name), _path(spare, name))
             self._verify(_expected(spare, files))
         except BoardError as error:
             with suppress(BoardError):
                 repl.remove(_files_in(repl.scan(*_folders(spare)), _folders(spare)))
+                self._remove_tree(_path(spare, _MODULES))
             raise BoardError(
                 f"{error}, so its runtime was left as it was. Its flash may be full, worn or "
                 "damaged: see 'mpremote df', and flash again"
             ) from error
         return spare
 
-    def _check_room(self, files: dict[str, bytes], block_bytes: int, free: int) -> None:
-        needed = sum(-(-len(data) // block_bytes) for data in files.values()) + _SPARE_BLOCKS
+    def _clear_leftovers(self, spare: str) -> None:
+        """Remove what a flash that was cut short has left."""
+        for path, digest in _files_in(self._found, _folders(spare)).items():
+            if digest == _digest(b""):
+                self._set_aside(path)
+            else:
+                self._repl.remove([path])
+        self._discard_modules(spare)
+
+    def _discard_modules(self, spare: str) -> None:
+        if (modules := _path(spare, _MODULES)) in self._found:
+            if self._repl.scan("/LIB", depth=0):  # only FAT ignores case
+                self._set_aside(modules)
+            else:
+                self._remove_tree(modules)
+
+    def _set_aside(self, path: str) -> None:
+        self._repl.rename(path, f"{path}.{secrets.token_hex(2)}{_SET_ASIDE}")
+
+    def _tree(self, folder: str) -> dict[str, str | None]:
+        tree = self._repl.scan(folder, depth=MODULE_DEPTH)
+        if any(path.endswith(_ROOTS) for path in tree):
+            raise self._repl.damaged("a folder leads back to its root")
+        return tree
+
+    def _remove_tree(self, folder: str) -> None:
+        for path, digest in sorted(self._tree(folder).items(), reverse=True):
+            if digest:
+                self._repl.remove([path])
+            else:
+                self._repl.remove_folder(path)
+
+    def _check_room(self, files: Files, block_bytes: int, free: int) -> None:
+        needed = sum(-(-file.size_bytes // block_bytes) for file in files.values())
+        needed += _SPARE_BLOCKS + _FOLDER_BLOCKS * len(_module_folders(files))
         if needed > free:
             raise ForebayError(
                 f"the flash of the board on {self._repl.name} is too full: a new runtime needs "
@@ -205,3 +292,8 @@ class Installer:
         others = [*_ROOTS, *(folder for folder in _SLOTS if folder not in _folders(slot))]
         stale = _files_in(self._repl.scan(*others), others)
         self._repl.remove(path for path in stale if path not in (SLOT_PATH, *_LOADERS))
+        self._remove_tree(_MIP_DRIVERS)
+        if (old := "b" if slot == "a" else "a") == self._active:
+            self._remove_tree(_path(old, _MODULES))
+        else:
+            self._discard_modules(old)

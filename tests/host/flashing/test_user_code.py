@@ -1,0 +1,111 @@
+"""The user's modules: what is read, what is refused, and what the board then imports."""
+
+import pytest
+
+from forebay.errors import ForebayWarning, InputError
+from forebay.flashing.install import flash
+from forebay.flashing.slots import padded
+from forebay.flashing.user_code import compile_modules, read_modules
+from support import REFERENCE_NODE
+from support.micropython import flashed_board, needs_micropython, raw_repl
+
+APP = (
+    "import forebay_node\nfrom radio.chips import sx\nimport pins\n"
+    "print('saw', sx.NAME, pins.LED)\nforebay_node.run()\n"
+)
+
+
+def write(folder, files):
+    for name, text in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(text)
+
+
+@pytest.fixture
+def project(tmp_path):
+    package = {"radio/__init__.py": "", "radio/chips/__init__.py": ""}
+    write(tmp_path, package | {"radio/chips/sx.py": "NAME = 'sx'", "pins.py": "LED = 25"})
+    write(tmp_path, {"app.py": APP})
+    return tmp_path
+
+
+def last_words(board):
+    return board.output.rpartition(b"soft reboot\r\n")[2].partition(b"#")[0].strip()
+
+
+@pytest.mark.parametrize("cpython", [False, True])
+def test_modules_stay_until_they_are_replaced_or_overwritten(project, cpython):
+    main, modules = project / "app.py", [project / "radio", project / "pins.py"]
+    with flashed_board(cpython=cpython) as board:
+        with raw_repl(board.port) as repl:
+            repl.fs_writefile("pins.py", b"LED = 'a stale copy'")
+        flash(board.port, REFERENCE_NODE, main=main, modules=modules)
+        assert last_words(board) == b"saw sx 25"
+        assert not flash(board.port, REFERENCE_NODE, modules=modules).changed
+
+        main.write_text(APP.replace("saw", "still"))
+        assert flash(board.port, REFERENCE_NODE, main=main).sent == ("forebay_node/main.py",)
+        assert last_words(board) == b"still sx 25"
+
+        with pytest.warns(ForebayWarning, match="(?s)crashed.*radio"):
+            flash(board.port, REFERENCE_NODE, modules=modules[1:])
+        flash(board.port, REFERENCE_NODE, overwrite=True)
+        with raw_repl(board.port) as repl:
+            for slot in "ab":
+                assert not repl.fs_exists(f"/lib/forebay_node/{slot}/modules")
+
+
+@needs_micropython
+@pytest.mark.parametrize(("filesystem", "left"), [("littlefs", []), ("fat", [".cut"])])
+def test_an_interrupted_flash_leaves_no_module_behind_to_be_imported(project, filesystem, left):
+    def interrupt(fraction):
+        if fraction:
+            raise KeyboardInterrupt
+
+    with flashed_board(filesystem=filesystem) as board:
+        with pytest.raises(KeyboardInterrupt):
+            flash(board.port, REFERENCE_NODE, modules=[project / "radio"], progress=interrupt)
+        flash(board.port, REFERENCE_NODE, modules=[project / "pins.py"])
+        with raw_repl(board.port) as repl:
+            names = [entry.name for entry in repl.fs_listdir("/lib/forebay_node/b")]
+            modules = [entry.name for entry in repl.fs_listdir("/lib/forebay_node/b/modules")]
+    assert modules == ["pins.mpy"]
+    assert [name[-4:] for name in names if name.startswith("modules.")] == left
+
+
+def test_only_a_packages_code_is_read_and_compiled(tmp_path):
+    native = "import micropython\n@micropython.native\ndef f(): pass\n"
+    files = {
+        "a.py": "x = 1",
+        "a.mpy": "stale",
+        "fast.py": native,
+        "test.py": "def f(a, /): 1",
+    }
+    write(tmp_path / "kit", files | {"README.md": "", ".venv/b.py": "", "._a.py": ""})
+    modules = read_modules([tmp_path / "kit"])
+    assert compile_modules(modules, 6).keys() == {"kit/a.mpy", "kit/fast.py", "kit/test.py"}
+    assert compile_modules(modules, 6)["kit/a.mpy"].startswith(b"M\x06")
+    assert compile_modules(modules, 5).keys() == {"kit/a.py", "kit/fast.py", "kit/test.py"}
+
+
+@pytest.mark.parametrize(
+    ("files", "given", "message"),
+    [
+        ({"a.py": "def (:"}, ["a.py"], "not a MicroPython module: line 1"),
+        ({"a.txt": ""}, ["a.txt"], r"a \.py or \.mpy file or a folder"),
+        ({}, ["a.py"], "cannot read the module"),
+        ({"kit/a.txt": ""}, ["kit"], r"has no \.py or \.mpy file"),
+        ({"a.py": "1", "b/a.py": "2"}, ["a.py", "b/a.py"], r"would both be a\.py"),
+        ({"forebay_wire/a.py": ""}, ["forebay_wire"], "in place of the runtime"),
+        ({f"kit/m{n}.py": "" for n in range(150)}, ["kit"], "does not fit"),
+        ({"kit/a/b/c/d/e/f.py": ""}, ["kit"], "does not fit"),
+    ],
+)
+def test_bad_modules_are_refused_before_the_port_is_opened(tmp_path, files, given, message):
+    write(tmp_path, files)
+    with pytest.raises(InputError, match=message):
+        flash("/no/such/port", REFERENCE_NODE, modules=[tmp_path / name for name in given])
+
+
+def test_settings_that_outgrow_their_room_get_the_next_size():
+    assert [len(padded(bytes(size))) for size in (1, 2048, 2049)] == [2048, 2048, 4096]
