@@ -86,9 +86,9 @@ def test_resampling_averages_over_time_and_holds_the_ends(arrival):
     assert harvest.resample([50, 60]).temperature_c.tolist() == [8]
 
 
-def snowy(read, column, snow, air_c, tilt_deg=None, **options):
+def snowy(read, column, snow_cm, air_c, tilt_deg=None, **options):
     """Which hours of steady light yield anything."""
-    rows = [f"50,{c},{cm}" for c, cm in zip(air_c, snow, strict=True)]
+    rows = [f"50,{c},{cm}" for c, cm in zip(air_c, snow_cm, strict=True)]
     harvester = replace(REFERENCE_NODE.harvester, tilt_deg=tilt_deg, cold_start_w=0)
     text = log(rows, column=f"poa,temp,{column}")
     series = read(text, replace(REFERENCE_NODE, harvester=harvester), **options)
