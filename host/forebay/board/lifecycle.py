@@ -106,7 +106,7 @@ class Lifecycle:
         settings["time_ms"] += elapsed_ms
         settings["rtc_ms"] += elapsed_ms
         if settings["reset"] == "power":
-            settings.update(rtc_ms=0, rtc_memory="", scratch=[0] * 4)
+            settings.update(rtc_ms=0, rtc_memory="", scratch=[0] * 4, held=[])
         self._interruptible = True
         interpreter, self._spare = self._spare or self._load(), None
         interpreter.write(encode_event("set", settings))
@@ -170,6 +170,8 @@ class Lifecycle:
                     self.set_power(False)
                 case "reset", cause if self._interpreter:
                     self._end(cause)
+                case "pin", _, pin, None:
+                    self.pins = {other: level for other, level in self.pins.items() if other != pin}
                 case "pin", time_ms, pin, level:
                     self.pins = self.pins | {pin: level}
                     self.pin_changes.append((time_ms, pin, level))

@@ -1,8 +1,9 @@
 """The virtual board as its user sees it."""
 
+import re
 import shutil
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Self
@@ -20,6 +21,7 @@ FLASH_BYTES = 1408 * 1024  # a Pico's file system
 
 _KB = 1024
 _USB_PACKET_BYTES = 64
+_GAUGE_ADDRESSES = {"max17048": 0x36, "lc709204f": 0x0B}
 
 
 class VirtualBoard:
@@ -27,6 +29,8 @@ class VirtualBoard:
 
     micropython: the path of a unix-port MicroPython. By default the wheel's, or else CPython.
     cpython: use CPython even where there is MicroPython.
+    firmware: the MicroPython version whose faults to reproduce, such as "1.25"; by default 1.29.
+    without: the modules, or "module.name"s, that the firmware lacks.
     heap_bytes: the heap that is free for programs.
     flash_from: start with what `save_flash` saved, on a board of the same kind.
     uart: serve `machine.UART` on a second port, `uart_port`.
@@ -42,6 +46,8 @@ class VirtualBoard:
         micropython: StrPath | None = None,
         cpython: bool = False,
         chip: str = "rp2",
+        firmware: str | None = None,
+        without: Sequence[str] = (),
         heap_bytes: int = HEAP_BYTES,
         filesystem: str = "littlefs",
         flash_bytes: int = FLASH_BYTES,
@@ -64,6 +70,8 @@ class VirtualBoard:
         self._on_micropython = command is not None
         settings = {
             "chip": chip,
+            **firmware_settings(firmware),
+            "without": list(without),
             "heap_bytes": heap_bytes,
             "filesystem": filesystem,
             "flash_bytes": flash_bytes,
@@ -191,8 +199,8 @@ class VirtualBoard:
         self._board.set(skip_ms=settings["skip_ms"] + round(seconds * 1000))
         self.wait_until(lambda: settings["skipped_ms"] == settings["skip_ms"], timeout_s)
 
-    def set_voltage(self, pin: int, volts: float) -> None:
-        """Set what the ADC sees at a pin."""
+    def set_voltage(self, pin: int, volts: float | None) -> None:
+        """Set what the ADC sees at a pin. With None, reading it raises OSError."""
         self._board.set(volts=self._board.settings.get("volts", {}) | {str(pin): volts})
 
     def set_level(self, pin: int, level: int) -> None:
@@ -205,6 +213,30 @@ class VirtualBoard:
         """Put an "ina219" or an "ina226" on the I2C bus with these inputs, or None to remove it."""
         inputs = {"model": model, "address": address, "bus_v": bus_v, "shunt_v": shunt_v}
         self._board.set(monitor=inputs if model else None)
+
+    def set_gauge(
+        self, model: str | None, *, cell_v: float = 0, fraction: float = 0, cell_c: float = 20
+    ) -> None:
+        """Put a "max17048" or an "lc709204f" on the I2C bus, or None to remove it."""
+        self._board.set(gauge=model and gauge_inputs(model, cell_v, fraction, cell_c))
+
+    def set_temperature(self, celsius: float) -> None:
+        """Set what the chip's own sensor reads."""
+        self._board.set(temperature_c=celsius)
+
+
+def firmware_settings(firmware: str | None) -> dict[str, object]:
+    if firmware is None:
+        return {}
+    if not re.fullmatch(r"[0-9]{1,3}(\.[0-9]{1,3}){1,2}", firmware):
+        raise InputError(f"the firmware is a MicroPython version such as 1.25, not {firmware!r}")
+    return {"version": [*map(int, firmware.split(".")), 0][:3], "claims_version": True}
+
+
+def gauge_inputs(model: str, cell_v: float, fraction: float, cell_c: float) -> dict[str, object]:
+    _check_choice("gauge", model, tuple(_GAUGE_ADDRESSES))
+    inputs = {"cell_v": cell_v, "fraction": min(max(fraction, 0), 1), "cell_c": cell_c}
+    return {"model": model, "address": _GAUGE_ADDRESSES[model], **inputs}
 
 
 def _copy(source: Path, target: Path) -> None:

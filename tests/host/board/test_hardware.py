@@ -77,6 +77,7 @@ def test_a_reset_runs_no_finally_block(make_board):
     ("chip", "store", "load", "kept", "lost"),
     [
         ("esp32", "machine.RTC().memory(b'z' * 2048)", "len(machine.RTC().memory())", 2048, 0),
+        ("rp2", "machine.mem32[0x40058018] = -7", "machine.mem32[0x40058018]", -7, 0),
         ("rp2", "machine.mem_backup()[3] = 77", "machine.mem_backup()[3]", 77, 0),
     ],
 )
@@ -150,7 +151,7 @@ def test_a_watchdog_that_expires_in_light_sleep_hangs_an_rp2(make_board):
     ("chip", "hours"), [("rp2", "[1.0, 1.0, 0.5]"), ("esp32", "[1.0, 1.0, 1.0]")]
 )
 def test_light_sleep_may_end_early_on_an_rp2(make_board, chip, hours):
-    board = make_board(chip=chip, speed=1_000_000)
+    board = make_board(chip=chip, speed=1_000_000, firmware="1.23")
     setup = """
         def nap():
             start = time.time()
@@ -158,6 +159,33 @@ def test_light_sleep_may_end_early_on_an_rp2(make_board, chip, hours):
             return round((time.time() - start) / 3600, 1)
     """
     assert str(ask(board, "[nap() for _ in range(3)]", setup)) == hours
+
+
+@pytest.mark.parametrize(
+    ("chip", "firmware", "rtc_h", "backup"),
+    [
+        ("rp2", "1.23", 1, False),
+        ("rp2", "1.25.0", 0, False),
+        ("rp2", None, 0, True),
+        ("rp2", "1.30", 1, True),
+        ("esp32", "1.25", 1, False),
+    ],
+)
+def test_what_depends_on_the_firmwares_version(make_board, chip, firmware, rtc_h, backup):
+    board = make_board(chip=chip, firmware=firmware, speed=1_000_000)
+    setup = "start = time.time(), time.ticks_ms(); machine.lightsleep(3600000)"
+    hours = "round((time.time() - start[0]) / 3600), round((time.ticks_ms() - start[1]) / 3.6e6)"
+    assert ask(board, f"{hours}, hasattr(machine, 'mem_backup')", setup) == (rtc_h, 1, backup)
+
+
+@pytest.mark.parametrize("cpython", [False, True])
+def test_a_firmware_can_lack_a_module_or_a_name(make_board, cpython):
+    board = make_board(cpython=cpython, without=["hashlib", "binascii.crc32", "machine.RTC"])
+    with raw_repl(board.port) as repl:
+        assert b"ImportError" in repl.exec_raw("import hashlib")[1]
+        assert b"ImportError" in repl.exec_raw("from binascii import crc32")[1]
+        assert b"AttributeError" in repl.exec_raw("import machine; machine.RTC")[1]
+        assert repl.exec("import binascii; print(binascii.hexlify(b'a'))") == b"b'61'\r\n"
 
 
 def test_light_sleep_is_deaf_even_to_ctrl_c(make_board):
@@ -305,6 +333,43 @@ def test_the_adc_clips_to_its_range(make_board, chip, method, readings):
         board.set_voltage(pin, volts)
     board.power_cycle()
     assert ask(board, f"[machine.ADC(machine.Pin(n)).{method}() for n in (26, 27, 28)]") == readings
+
+
+def test_an_esp32_keeps_only_held_outputs_through_deep_sleep(make_board):
+    board = make_board(chip="esp32")
+    pins = "[machine.Pin(n, machine.Pin.OUT, value=1, hold=n != 4) for n in (4, 5, 37)]"
+    reset_by(board, pins + "; machine.deepsleep(1)")
+    ask(board, "0", "machine.Pin(5, machine.Pin.OUT, value=0)")
+    assert board.pins == {5: 1}
+    ask(board, "0", "machine.Pin(5).init(hold=False)")
+    assert board.pins == {5: 0}
+
+
+@pytest.mark.parametrize(
+    ("chip", "celsius"),
+    [
+        ("rp2", "27 - (machine.ADC(4).read_u16() * 3.3 / 65535 - 0.706) / 0.001721"),
+        ("esp32", "__import__('esp32').mcu_temperature()"),
+    ],
+)
+def test_the_chips_own_thermometer_and_an_adc_that_fails(make_board, chip, celsius):
+    board = make_board(chip=chip)
+    board.set_temperature(-12)
+    board.set_voltage(26, None)
+    assert ask(board, celsius) == pytest.approx(-12, abs=0.5)
+    with raw_repl(board.port) as repl:
+        assert b"OSError" in repl.exec_raw(IMPORTS + "machine.ADC(machine.Pin(26)).read_u16()")[1]
+
+
+def test_fuel_gauges(make_board):
+    board = make_board()
+    board.set_gauge("max17048", cell_v=3.778, fraction=0.5)
+    assert ask(board, "machine.I2C(0).readfrom_mem(0x36, 2, 4)") == bytes.fromhex("bce6 3200")
+    board.set_gauge("lc709204f", cell_v=3.778, fraction=0.5)
+    read = "machine.I2C(0).readfrom_mem(0x0B, 9, 3)"
+    assert ask(board, read, "machine.I2C(0).writeto(0x0B, b'\\x15\\1\\0')")[:2] == bytes(2)
+    # The datasheet's example: 0x16, 0x09, 0x17, 0xC2, 0x0E give the CRC 0x86.
+    assert ask(board, read, "machine.I2C(0).writeto(0x0B, b'\\x15\\1\\0\\x64')") == b"\xc2\x0e\x86"
 
 
 # The worked examples of the two datasheets: 10 A through 2 mΩ at 11.98 V.

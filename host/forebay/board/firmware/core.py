@@ -21,18 +21,24 @@ _REPORT_MS = 100  # the host learns of a fed watchdog no more often than this
 # The host gives all of these at boot, and may change them later.
 settings: "dict[str, Any]" = {
     "chip": "rp2",
+    "version": [1, 29, 0],  # of the MicroPython whose behaviour is reproduced
+    "claims_version": False,  # sys.implementation gives that, and not the interpreter's
+    "without": [],  # the modules, or "module.name"s, that the firmware lacks
     "reset": "power",  # or "hard", "watchdog", "deepsleep", "soft"
     "ticks_ms": 0,  # at boot
     "time_ms": 0,  # since the board was made, at boot
     "rtc_ms": 0,  # since the chip's epoch, at boot
     "rtc_memory": "",
     "scratch": [0, 0, 0, 0],  # the rp2's watchdog registers
+    "held": [],  # an ESP32's held pins, each with its level
     "speed": 1,
     "skip_ms": 0,  # all the waiting that the host has asked to skip
     "skipped_ms": 0,  # and how much of that is done
     "volts": {},
     "levels": {},
     "monitor": None,  # or {"model", "address", "bus_v", "shunt_v"}
+    "gauge": None,  # or {"model", "address", "cell_v", "fraction", "cell_c"}
+    "temperature_c": 20.0,
 }
 
 
@@ -70,6 +76,7 @@ class Input:
 host: "Any" = None  # has read(timeout_ms) and write(data). Without it every sleep is skipped
 console = Input()
 uart: "Input | None" = None
+held_pins: "Callable[[], list]" = list
 commands: "dict[str, Callable[..., None]]" = {}
 _interrupt_char = -1
 _deaf = False
@@ -94,12 +101,33 @@ def send(*event: object) -> None:
         host.write(encode_event(*event))
 
 
+def drive(pin: int, level: "int | None") -> None:
+    """A pin has changed. None: it floats."""
+    send("pin", settings["time_ms"] + uptime_ms(), pin, level)
+
+
+def sense() -> None:
+    """Bring the inputs in `settings` up to date."""
+    receive()
+
+
+def convert() -> float:
+    """Make a conversion of the ADC. Returns its noise in volts."""
+    receive()
+    return 0.0
+
+
+def transfer(count: int) -> None:
+    """Move that many bytes over I2C."""
+
+
 def report() -> None:
     """Tell the host what must outlast a reset, and when to reset a program that hangs."""
     global _reported_real_ms
     _reported_real_ms = _real_ms()
     now_ms = uptime_ms()
     kept = {name: settings[name] for name in ("rtc_memory", "scratch", "skipped_ms")}
+    kept["held"] = held_pins()
     for clock in ("time_ms", "rtc_ms"):
         kept[clock] = settings[clock] + now_ms
     send("state", kept, _watchdog_ms and _watchdog_ms + _REPORT_MS)
@@ -258,3 +286,11 @@ def wait_deaf(timeout_ms: int) -> None:
         wait(timeout_ms)
     finally:
         _deaf = False
+
+
+def sleep(timeout_ms: int, rtc_stops: bool, deep: bool = False) -> None:
+    """Light or deep sleep."""
+    start_ms = uptime_ms()
+    wait_deaf(timeout_ms)
+    if rtc_stops:
+        settings["rtc_ms"] -= uptime_ms() - start_ms

@@ -4,6 +4,10 @@ import sys
 
 from . import core
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
 
 class Overlay:
     """A module with some names replaced."""
@@ -17,15 +21,52 @@ class Overlay:
         return getattr(self._module, name)
 
 
+class _Lacking:
+    """A module with some names left out."""
+
+    def __init__(self, module: object, names: list) -> None:
+        for name in dir(module):
+            if name not in names and not name.startswith("__"):
+                setattr(self, name, getattr(module, name))
+
+
+def leave_out(load: "Callable[[str], object]", loaded: dict) -> list:
+    """Put modules that lack the names in "without" into `loaded`. Returns those that go whole."""
+    paths = [path.partition(".") for path in core.settings["without"]]
+    for module in {module for module, _, name in paths if name}:
+        names = [name for other, _, name in paths if other == module]
+        loaded[module] = _Lacking(load(module), names)
+    return [module for module, _, name in paths if not name]
+
+
+def refusing(importer: "Callable[..., object]", missing: list) -> "Callable[..., object]":
+    def _import(name: str, *arguments: object) -> object:
+        if name in missing or (name[:1] == "u" and name[1:] in missing):
+            raise ImportError("no module named '%s'" % name)
+        return importer(name, *arguments)
+
+    return _import
+
+
+def machine_name() -> str:
+    return "virtual board with " + ("RP2040" if core.settings["chip"] == "rp2" else "ESP32S3")
+
+
 def hardware_modules() -> dict:
     """`machine`, `time` and the like, for the chip in core.settings."""
-    from . import board_time, machine, polling
+    from . import board_time, gpio, machine, polling
 
+    core.held_pins = gpio.held
+    gpio.restart(core.settings["reset"])
     hardware = {"machine": machine, "time": board_time, "select": polling}
     if core.settings["chip"] == "rp2":
         core.settings["rtc_ms"] = board_time.mktime((2021, 1, 1, 0, 0, 0)) * 1000
     else:
-        hardware["esp32"] = Overlay(None, gpio_deep_sleep_hold=lambda enable: None)
+        hardware["esp32"] = Overlay(
+            None,
+            gpio_deep_sleep_hold=gpio.gpio_deep_sleep_hold,
+            mcu_temperature=gpio.mcu_temperature,
+        )
     return hardware
 
 

@@ -9,7 +9,7 @@ class Monitor:
 
     def __init__(self, model: str) -> None:
         self._is_226 = model == "ina226"
-        self.pointer = _CONFIG
+        self._pointer = _CONFIG
         self._reset()
 
     def _reset(self) -> None:
@@ -17,19 +17,24 @@ class Monitor:
         if self._is_226:
             self._registers = {_CONFIG: 0x4127, 0xFE: 0x5449, 0xFF: 0x2260}
 
-    def write(self, value: int, inputs: dict) -> None:
-        if self.pointer == _CONFIG and value & _RESET_BIT:
+    def write(self, data: bytes, inputs: dict) -> bool:
+        self._pointer = data[0]
+        if len(data) < 3:
+            return True
+        value = data[1] << 8 | data[2]
+        if self._pointer == _CONFIG and value & _RESET_BIT:
             self._reset()
-        elif self.pointer == _CONFIG:
+        elif self._pointer == _CONFIG:
             self._registers[_CONFIG] = value
             self._convert(inputs)
-        elif self.pointer == _CALIBRATION:
+        elif self._pointer == _CALIBRATION:
             self._registers[_CALIBRATION] = value
+        return True
 
-    def read(self, inputs: dict) -> int:
+    def read(self, count: int, inputs: dict) -> bytes:
         if self._registers[_CONFIG] & 4:  # continuous
             self._convert(inputs)
-        return self._registers.get(self.pointer, 0) & 0xFFFF
+        return (self._registers.get(self._pointer, 0) & 0xFFFF).to_bytes(2, "big")
 
     def _convert(self, inputs: dict) -> None:
         registers = self._registers

@@ -141,7 +141,9 @@ class System:
         self._sys = modules.Overlay(
             sys,
             platform=core.settings["chip"],
-            implementation=SimpleNamespace(name="cpython", version=tuple(sys.version_info[:3])),
+            implementation=SimpleNamespace(
+                name="cpython", version=tuple(sys.version_info[:3]), _machine=modules.machine_name()
+            ),
             stdin=stdio,
             stdout=stdio,
             stderr=stdio,
@@ -154,12 +156,15 @@ class System:
             "micropython": micropython_module(),
             "gc": modules.Overlay(gc, mem_free=lambda: heap_bytes, mem_alloc=lambda: 0),
         }
+        missing = modules.leave_out(
+            lambda name: self._built_in.get(name) or __import__(name), self._built_in
+        )
         self._builtins = vars(builtins) | {
             "open": self.open,
             "input": console_input,
             "print": console_print,
             "execfile": self._execfile,
-            "__import__": self._import,
+            "__import__": modules.refusing(self._import, missing),
         }
         sys.stdout = stdio  # where the prompt prints its results
         core.commands["break"] = lambda: None  # the pipe's thread has acted on it

@@ -70,10 +70,16 @@ class System:
         self._flash = _BoardFlash(settings["flash_bytes"], settings["filesystem"], image)
         core.commands["cut"] = self._flash.cut_at
         modules.install()
+        if missing := modules.leave_out(__import__, sys.modules):
+            builtins.__import__ = modules.refusing(__import__, missing)
+        implementation = modules.Overlay(sys.implementation, _machine=modules.machine_name())
+        if settings["claims_version"]:
+            implementation.version = tuple(settings["version"]) + ("",)
         sys.modules["micropython"] = modules.Overlay(micropython, kbd_intr=modules.kbd_intr)
         sys.modules["sys"] = sys.modules["usys"] = modules.Overlay(
             sys,
             platform=settings["chip"],
+            implementation=implementation,
             stdin=stdio,
             stdout=stdio,
             stderr=stdio,

@@ -1,0 +1,81 @@
+"""I2C, with the parts that the host has put on it, and SPI. Import it after the chip is chosen."""
+
+from . import core
+from .gauges import Lc709204f, Max17048
+from .monitor import Monitor
+
+_settings = core.settings
+_NO_ACK = 5 if _settings["chip"] == "rp2" else 19  # EIO or ENODEV
+_GAUGES = {"max17048": Max17048, "lc709204f": Lc709204f}
+
+parts: dict = {}  # by model
+
+
+class I2C:
+    """Whatever its number and pins, it is the board's one bus."""
+
+    def __init__(self, id: int = 0, **_: object) -> None:
+        pass
+
+    def _inputs(self) -> dict:
+        core.sense()
+        return {
+            part["address"]: part for part in (_settings["monitor"], _settings["gauge"]) if part
+        }
+
+    def _part(self, address: int, count: int) -> tuple:
+        core.transfer(count + 1)
+        inputs = self._inputs().get(address)
+        if inputs is None:
+            raise OSError(_NO_ACK)
+        model = inputs["model"]
+        if model not in parts:
+            parts[model] = _GAUGES[model]() if model in _GAUGES else Monitor(model)
+        return parts[model], inputs
+
+    def scan(self) -> list:
+        return sorted(self._inputs())
+
+    def writeto(self, address: int, data: bytes, stop: bool = True) -> int:
+        part, inputs = self._part(address, len(data))
+        if data and not part.write(bytes(data), inputs):
+            raise OSError(_NO_ACK)
+        return len(data)
+
+    def readfrom(self, address: int, count: int, stop: bool = True) -> bytes:
+        part, inputs = self._part(address, count)
+        return (part.read(count, inputs) + b"\xff" * count)[:count]
+
+    def readfrom_into(self, address: int, buffer: bytearray, stop: bool = True) -> None:
+        buffer[:] = self.readfrom(address, len(buffer))
+
+    def writeto_mem(self, address: int, register: int, data: bytes) -> None:
+        self.writeto(address, bytes((register,)) + bytes(data))
+
+    def readfrom_mem(self, address: int, register: int, count: int) -> bytes:
+        self.writeto(address, bytes((register,)))
+        return self.readfrom(address, count)
+
+    def readfrom_mem_into(self, address: int, register: int, buffer: bytearray) -> None:
+        buffer[:] = self.readfrom_mem(address, register, len(buffer))
+
+
+class SPI:
+    """A bus with nothing on it."""
+
+    def __init__(self, id: int = 0, *arguments: object, **options: object) -> None:
+        pass
+
+    init = __init__
+
+    def write(self, data: bytes) -> None:
+        pass
+
+    def read(self, count: int, write: int = 0) -> bytes:
+        return bytes(count)
+
+    def readinto(self, buffer: bytearray, write: int = 0) -> None:
+        buffer[:] = bytes(len(buffer))
+
+    def write_readinto(self, data: bytes, buffer: bytearray) -> None:
+        self.readinto(buffer)

@@ -1,0 +1,173 @@
+"""The chip's pins and its ADC. Import it after the chip is chosen."""
+
+from . import core
+
+_settings = core.settings
+_RP2 = _settings["chip"] == "rp2"
+_ETIMEDOUT = 116
+_LAST_RTC_PIN = 21  # an ESP32-S3 holds the others in deep sleep only after gpio_deep_sleep_hold
+_SENSOR = "sensor"
+
+_outputs: "dict[int, int]" = {}  # as the program set them
+_held: "dict[int, int | None]" = dict(_settings["held"])
+_lines: "dict[int, int]" = {}  # what is on the wires; a pin that floats is left out
+_hold_in_deep_sleep = False
+
+
+def _put(pin: int, level: "int | None") -> None:
+    if _lines.get(pin) != level:
+        if level is None:
+            del _lines[pin]
+        else:
+            _lines[pin] = level
+        core.drive(pin, level)
+
+
+def restart(cause: str) -> None:
+    """A reset makes inputs of all pins. An ESP32's holds last until it loses power."""
+    global _hold_in_deep_sleep
+    _outputs.clear()
+    _hold_in_deep_sleep = False
+    if cause == "power":
+        _held.clear()
+    for pin in list(_lines) + list(_held):
+        _put(pin, _held.get(pin))
+
+
+def held() -> list:
+    return list(_held.items())
+
+
+def fall_asleep(deep: bool) -> None:
+    """A sleeping ESP32 lets go of the outputs that are not held."""
+    for pin in list(_lines):
+        if deep and pin > _LAST_RTC_PIN and not _hold_in_deep_sleep:
+            _held.pop(pin, None)
+        if pin not in _held:
+            _put(pin, None)
+
+
+def wake_up() -> None:
+    for pin in _outputs:
+        if pin not in _held:
+            _put(pin, _outputs[pin])
+
+
+def gpio_deep_sleep_hold(enable: bool) -> None:
+    global _hold_in_deep_sleep
+    _hold_in_deep_sleep = enable
+
+
+class Pin:
+    IN, OUT, OPEN_DRAIN = (0, 1, 2) if _RP2 else (1, 3, 7)
+    PULL_UP, PULL_DOWN = (1, 2) if _RP2 else (2, 1)
+    _pulled_up = False
+
+    def __init__(self, id: "int | str", *arguments: int, **options: int) -> None:
+        self.id = id = 25 if _RP2 and id == "LED" else id
+        if not (isinstance(id, int) and 0 <= id < (30 if _RP2 else 49)):
+            raise ValueError("invalid pin")
+        if arguments or options:
+            self.init(*arguments, **options)
+
+    def init(
+        self,
+        mode: int = -1,
+        pull: int = -1,
+        *,
+        value: "int | None" = None,
+        hold: "bool | None" = None,
+        drive: int = 0,
+        alt: int = 0,
+    ) -> None:
+        pin = self.id
+        if pull != -1:
+            self._pulled_up = pull == Pin.PULL_UP
+        if mode == Pin.IN:
+            _outputs.pop(pin, None)
+        elif mode == Pin.OUT or mode == Pin.OPEN_DRAIN:
+            _outputs[pin] = _outputs.get(pin, 0) if value is None else 1 if value else 0
+        level = _outputs.get(pin)
+        if hold is None:
+            level = _held.get(pin, level)
+        elif _RP2:
+            raise TypeError("extra keyword arguments given")
+        elif hold:
+            _held[pin] = level
+        else:
+            _held.pop(pin, None)
+        _put(pin, level)
+
+    def value(self, value: object = None) -> "int | None":
+        pin = self.id
+        if value is None:
+            core.sense()
+            return _lines.get(pin, _settings["levels"].get(str(pin), int(self._pulled_up)))
+        if pin in _outputs:
+            _outputs[pin] = level = 1 if value else 0
+            _put(pin, _held.get(pin, level))
+        return None
+
+    __call__ = value
+
+    def on(self) -> None:
+        self.value(1)
+
+    def off(self) -> None:
+        self.value(0)
+
+    def toggle(self) -> None:
+        self.value(not _outputs.get(self.id))
+
+
+class ADC:
+    """12 bits. The noise is the host's, which gives none unless the board is on the bench."""
+
+    if _RP2:
+        CORE_TEMP = 4
+    else:
+        ATTN_0DB, ATTN_2_5DB, ATTN_6DB, ATTN_11DB = range(4)
+    _low_v, _high_v = (0.0, 3.3) if _RP2 else (0.15, 2.45)
+
+    def __init__(self, pin: "Pin | int", **options: int) -> None:
+        if isinstance(pin, Pin):
+            pin = pin.id
+        elif _RP2 and pin in range(5):  # a channel's number
+            pin = _SENSOR if pin == ADC.CORE_TEMP else pin + 26
+        if _RP2 and pin != _SENSOR and pin not in range(26, 30):
+            raise ValueError("Pin doesn't have ADC capabilities")
+        if options:
+            if _RP2:
+                raise TypeError("function doesn't take keyword arguments")
+            self.atten(options.get("atten", ADC.ATTN_11DB))
+        self._pin = str(pin)
+
+    def _volts(self) -> float:
+        noise_v = core.convert()
+        if self._pin == _SENSOR:  # RP2040 datasheet, 4.9.5
+            return 0.706 - 0.001721 * (_settings["temperature_c"] - 27) + noise_v
+        volts = _settings["volts"].get(self._pin, 0.0)
+        if volts is None:  # as an ESP32's second ADC does while Wi-Fi has it
+            raise OSError(_ETIMEDOUT)
+        volts += noise_v
+        return (
+            self._low_v if volts < self._low_v else volts if volts < self._high_v else self._high_v
+        )
+
+    def read_u16(self) -> int:
+        raw = int(self._volts() / self._high_v * 4095 + 0.5)
+        return raw << 4 | raw >> 8
+
+    if not _RP2:
+
+        def atten(self, attenuation: int) -> None:
+            ranges_v = (0.1, 0.95), (0.1, 1.25), (0.15, 1.75), (0.15, 2.45)
+            self._low_v, self._high_v = ranges_v[attenuation]
+
+        def read_uv(self) -> int:
+            return int(self._volts() * 1000 + 0.5) * 1000
+
+
+def mcu_temperature() -> int:
+    core.sense()
+    return int(_settings["temperature_c"])
