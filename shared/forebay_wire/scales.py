@@ -11,3 +11,11 @@ FULL = 10000
 
 # A share of the time, from 0 (supercapacitor only) to WHOLE (battery only).
 WHOLE = 250
+
+# The longest sleep: over an hour, so that an hourly task needs no other wake, and under an rp2's
+# limit of 71 minutes.
+LONGEST_SLEEP_S = 3900
+
+# A board that keeps windows for a host listens for so long, this often.
+WINDOW_MS = 200
+WINDOW_EVERY_MS = 20000

@@ -5,12 +5,14 @@ from dataclasses import asdict
 from typing import Any
 
 from forebay.errors import InputError
-from forebay.node.hardware import Board
-from forebay.node.schema import Flag, KeyTable, Number, Text
+from forebay.node.hardware import INVERTIBLE_PINS, Board
+from forebay.node.schema import Flag, KeyTable, ListOf, Number, Text
 from forebay.node.spec import NodeSpec
 
 _PIN = Number(0, 255, whole=True)
 _DIVIDER = Number(1, 100)
+_RESISTOR = Number(100, 1e7)
+_VOLTS = Number(0, 30)
 _MIN_WATCHDOG_MS = 1000
 
 BOARD = KeyTable(
@@ -18,6 +20,8 @@ BOARD = KeyTable(
         "step_s": Number(1, 3600, whole=True),
         "slice_ms": Number(50, 600_000, whole=True),
         "sleep": Text(("idle", "light", "deep")),
+        "listen": Text(("windows", "reset")),
+        "host_pin": _PIN,
         "watchdog_ms": Number(0, 8388, whole=True),
         "log_interval_s": Number(1, 86400, whole=True),
         "log_days": Number(1, 3660, whole=True),
@@ -25,10 +29,22 @@ BOARD = KeyTable(
         "sc_divider": _DIVIDER,
         "battery_adc_pin": _PIN,
         "battery_divider": _DIVIDER,
+        "battery_error_v": Number(0.001, 0.5),
         "adc_reference_v": Number(0.5, 5.5),
+        "gauge": Text(("max17048", "lc709204f")),
+        "sense_enable_pin": _PIN,
+        "sense_settle_ms": Number(0, 500, whole=True),
+        "thermistor_pin": _PIN,
+        "thermistor_ohm": _RESISTOR,
+        "thermistor_beta_k": Number(1000, 6000),
+        "thermistor_series_ohm": _RESISTOR,
+        "temperature_offset_c": Number(-30, 30),
+        "temperature_margin_c": Number(0.5, 15),
         "source_pin": _PIN,
         "charge_pin": _PIN,
         "harvest_enable_pin": _PIN,
+        "inverted_pins": ListOf(Text(INVERTIBLE_PINS), 0, len(INVERTIBLE_PINS)),
+        "peak_harvest_w": Number(1e-9, 1000),
         "monitor": Text(("ina219", "ina226")),
         "monitor_shunt_ohm": Number(0.001, 100),
         "monitor_address": Number(0x40, 0x4F, whole=True),
@@ -42,10 +58,19 @@ BOARD = KeyTable(
         "chip": Text(("rp2", "esp32")),
         "awake_a": Number(0, 1),
         "boot_c": Number(0, 10),
-        "least_supply_v": Number(0, 30),
+        "least_supply_v": _VOLTS,
+        "start_supply_v": _VOLTS,
+        "rest_source": Text(("supercap", "higher")),
+        "sc_limit_v": _VOLTS,
+        "battery_protection_v": _VOLTS,
         "charger_checks_temperature": Flag(),
     },
+    exclusive=[("battery_adc_pin", "gauge")],
     needs={
+        "gauge": ["i2c_sda_pin", "i2c_scl_pin"],
+        "start_supply_v": ["least_supply_v"],
+        "sense_settle_ms": ["sense_enable_pin"],
+        **{f"thermistor_{key}": ["thermistor_pin"] for key in ("ohm", "beta_k", "series_ohm")},
         "monitor": ["i2c_sda_pin", "i2c_scl_pin"],
         "uart_tx_pin": ["uart_id", "uart_rx_pin"],
         "uart_rx_pin": ["uart_id", "uart_tx_pin"],
@@ -80,7 +105,7 @@ def _check_cut_offs(node: NodeSpec) -> None:
     """A board that switches the stores must be able to tell when each is full or empty."""
     board, supercap, battery = node.board, node.supercap, node.battery
     low_v, high_v = battery.curve[0][1], battery.curve[-1][1]
-    if board.battery_adc_pin is not None and not low_v <= battery.nominal_v <= high_v:
+    if board.measures_battery and not low_v <= battery.nominal_v <= high_v:
         raise InputError(
             f"battery.nominal_v ({battery.nominal_v:g}) is outside battery.curve ({low_v:g} to "
             f"{high_v:g} V, a LiPo's unless given); give this cell's curve"
@@ -90,7 +115,7 @@ def _check_cut_offs(node: NodeSpec) -> None:
         ("sc", supercap.capacity_j, board.sc_adc_pin, board.sc_divider, supercap.max_v),
         ("battery", battery.capacity_j, board.battery_adc_pin, board.battery_divider, high_v),
     ):
-        if capacity_j and switches and pin is None:
+        if capacity_j and switches and pin is None and not (store == "battery" and board.gauge):
             raise InputError(
                 f"board.{store}_adc_pin is missing; a board that switches its stores must "
                 "measure each one, to keep it within its cut-offs"

@@ -25,7 +25,7 @@ def _wiring(board: Board) -> dict[str, Any]:
         return {}
     wiring: dict[str, Any] = {
         "pins": pins,
-        "slice_ms": board.slice_ms,
+        "slice_ms": board.longest_slice_ms(False),
         "adc_mv": round(board.adc_reference_v * 1e3),
         "dividers": [round(board.sc_divider * 1e3), round(board.battery_divider * 1e3)],
     }

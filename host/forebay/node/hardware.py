@@ -1,18 +1,31 @@
-"""The board: its chip, its pins and what its waking costs."""
+"""The board: its chip, its pins, what its circuit does by itself, and what its waking costs."""
 
+import math
 from dataclasses import dataclass
 
 from forebay.units import HOUR_S
+from forebay_wire.scales import LONGEST_SLEEP_S, WINDOW_EVERY_MS, WINDOW_MS
 
+INVERTIBLE_PINS = ("source_pin", "charge_pin", "harvest_enable_pin", "sense_enable_pin", "host_pin")
+LOGIC_V = 3.3  # the rail that feeds a thermistor's divider
+
+_RP2_ADC_PINS = range(26, 30)
+_PICO_LEAST_V = 1.8  # at VSYS
+_TPS2116_LEAST_V = 1.6
+_SUPPLY_HYSTERESIS_V = 0.1
+_SLICE_MS = 5000
+_ZERO_C_K = 273.15
 _WAKE_S = 0.02  # how long the runtime keeps the chip awake at each wake, beyond a boot
-_SWITCHING_WAKES_AN_HOUR = 12
+_SWITCHING_WAKES_AN_HOUR = 3
 
 
 @dataclass(frozen=True)
 class Board:
-    step_s: int = 600  # how often the node measures its stores and decides
-    slice_ms: int = 5000  # how often the GPIO driver switches and checks the cut-offs
+    step_s: int = 600  # how often the node decides, if it is awake
+    slice_ms: int | None = None  # the longest time between two readings of the stores
     sleep: str = "idle"  # "idle", "light" or "deep"
+    listen: str = "windows"  # for a host, while asleep; "reset": only then, or by host_pin
+    host_pin: int | None = None  # high: a cable is in
     watchdog_ms: int = 0  # 0: none
     log_interval_s: int = 3600
     log_days: int = 400
@@ -20,10 +33,22 @@ class Board:
     sc_divider: float = 1.0  # the store's volts for each volt at the pin
     battery_adc_pin: int | None = None
     battery_divider: float = 2.0
+    battery_error_v: float = 0.02  # how far a reading may be from the battery's curve
     adc_reference_v: float = 3.3
+    gauge: str | None = None  # "max17048" or "lc709204f", in place of battery_adc_pin
+    sense_enable_pin: int | None = None  # high: the dividers, thermistor and gauge can be read
+    sense_settle_ms: int = 10
+    thermistor_pin: int | None = None  # an NTC to ground; without one, the chip's own sensor
+    thermistor_ohm: float = 10e3  # at 25 °C
+    thermistor_beta_k: float = 3435.0
+    thermistor_series_ohm: float = 22e3  # to LOGIC_V
+    temperature_offset_c: float = 0.0  # added to each reading
+    temperature_margin_c: float = 1.0  # charging stops this far inside the battery's window
     source_pin: int | None = None  # high: the load draws on the battery
     charge_pin: int | None = None  # high: the harvest goes to the battery
     harvest_enable_pin: int | None = None  # low: the harvester is cut off
+    inverted_pins: tuple[str, ...] = ()  # of INVERTIBLE_PINS: those with high and low swapped
+    peak_harvest_w: float | None = None  # None: from the panel's rating
     monitor: str | None = None  # "ina219" or "ina226", on the harvester's output
     monitor_shunt_ohm: float = 1.0
     monitor_address: int = 0x40
@@ -37,12 +62,65 @@ class Board:
     chip: str | None = None  # "rp2" or "esp32"; None: as the pins and the sleep suggest
     awake_w: float = 0.0  # above the base load; 0: the base load includes the waking
     boot_j: float = 0.0  # from reset or deep sleep to the program
-    least_supply_v: float | None = None  # None: the chip's usual one
+    # What the circuit does with no software.
+    least_supply_v: float | None = None  # None: the usual one
+    start_supply_v: float | None = None  # None: a little above that
+    rest_source: str = "supercap"  # or "higher": the store that has more volts
+    sc_limit_v: float | None = None  # the supercapacitor takes no charge above this
+    battery_protection_v: float = 2.5  # the cell is disconnected below this
     charger_checks_temperature: bool = False  # it keeps the battery's window by itself
 
     @property
     def has_switches(self) -> bool:
         return {self.source_pin, self.charge_pin, self.harvest_enable_pin} != {None}
+
+    @property
+    def measures_battery(self) -> bool:
+        return self.battery_adc_pin is not None or self.gauge is not None
+
+    @property
+    def names_pins(self) -> bool:
+        """Whether the runtime has anything to read or to switch."""
+        measures = self.measures_battery or self.sc_adc_pin is not None or self.monitor is not None
+        return measures or self.has_switches
+
+    @property
+    def likely_chip(self) -> str:
+        """Without `chip`, an rp2 unless it sleeps deeply or has an ADC where an rp2 has none."""
+        pins = {self.sc_adc_pin, self.battery_adc_pin, self.thermistor_pin} - {None}
+        fits_rp2 = pins <= set(_RP2_ADC_PINS) and self.sleep != "deep"
+        return self.chip or ("rp2" if fits_rp2 else "esp32")
+
+    @property
+    def off_v(self) -> float:
+        """Below this at the selected store, the board has no power."""
+        if self.least_supply_v is not None:
+            return self.least_supply_v
+        if self.source_pin is None:
+            return 0.0  # a converter that we know nothing of lies in between
+        on_pico = self.chip == "rp2" or (self.chip is None and self.sc_adc_pin in _RP2_ADC_PINS)
+        return _PICO_LEAST_V if on_pico else _TPS2116_LEAST_V
+
+    @property
+    def on_v(self) -> float:
+        """At this it starts again."""
+        return self.start_supply_v or self.off_v + _SUPPLY_HYSTERESIS_V
+
+    @property
+    def sleeps_through(self) -> bool:
+        """Whether the chip stays asleep until there is work, with no windows for a host."""
+        return self.sleep != "idle" and self.listen == "reset"
+
+    def longest_slice_ms(self, peak_is_known: bool = True) -> int:
+        """Only a known peak of the harvest says how soon a store could be full."""
+        may_sleep_long = self.sleeps_through and (peak_is_known or not self.has_switches)
+        return self.slice_ms or (LONGEST_SLEEP_S * 1000 if may_sleep_long else _SLICE_MS)
+
+    def thermistor_v(self, cell_c: float) -> float:
+        """The volts at `thermistor_pin`, by the beta equation."""
+        exponent = self.thermistor_beta_k * (1 / (cell_c + _ZERO_C_K) - 1 / (25 + _ZERO_C_K))
+        ohm = self.thermistor_ohm * math.exp(exponent)
+        return LOGIC_V * ohm / (ohm + self.thermistor_series_ohm)
 
     @property
     def wake_j(self) -> float:
@@ -55,4 +133,8 @@ class Board:
         if self.sleep == "idle":
             return self.awake_w
         switching_hz = _SWITCHING_WAKES_AN_HOUR / HOUR_S if self.has_switches else 0.0
-        return self.wake_j * max(1 / self.step_s, switching_hz)
+        if self.sleeps_through:
+            return self.wake_j * max(1e3 / self.longest_slice_ms(), switching_hz)
+        wakes_hz = max(1 / self.step_s, 1e3 / self.longest_slice_ms() if self.names_pins else 0)
+        windows_hz = min(wakes_hz if self.sleep == "deep" else math.inf, 1e3 / WINDOW_EVERY_MS)
+        return self.wake_j * wakes_hz + self.awake_w * WINDOW_MS / 1e3 * windows_hz
