@@ -1,7 +1,7 @@
-"""Schedules in flash: the active one and its fallback. upload.py writes them.
+"""Schedules in flash: the newest, its fallback, and a repeating one. upload.py writes them.
 
 Slot N is the frame in N.fbs and a sealed tag in N.tag. A slot counts once its tag has a
-generation above 0, and the highest wins. docs/spec/protocol.md gives the reasons.
+generation above 0, and the highest is the newest. docs/spec/protocol.md gives the reasons.
 """
 
 import struct
@@ -16,11 +16,11 @@ if TYPE_CHECKING:
 
 
 class Store:
-    """`schedule` is the newest schedule that is whole and made for this hardware, or None.
+    """`schedule` is the newest that covers the present, or else the newest; `slot` holds it.
 
-    A newer one was passed over if `damaged` or `foreign` (made for other hardware) is set.
+    One that is `damaged` or `foreign` (made for other hardware) is passed over, and sets that.
     A `hardware_id` of None accepts no schedule. `tick` is called during long checks.
-    With `quick`, the first schedule's blocks are checked only as they are read.
+    With `quick`, blocks are checked only as they are read, until one proves damaged.
     """
 
     def __init__(
@@ -31,18 +31,23 @@ class Store:
         quick: bool = False,
     ) -> None:
         self.schedule: Schedule | None = None
+        self.slot = -1
         self.damaged = self.foreign = False
         self.hardware_id = hardware_id
         self.root = root
         self.tick = tick
-        self.kept: list[int] = []  # the slots that count, the active one first
+        self._quick = quick
+        self._now_s: int | None = None
+        self.kept: list[int] = []  # the slots that count, the newest first
+        self._spans: dict[int, tuple] = {}
         for tag, slot in sorted([(self.tag(slot), slot) for slot in range(record.SCHEDULE_SLOTS)]):
             if tag[0]:
                 self.kept.insert(0, slot)
-        self.load(quick)
+        self.select(None)
 
     def seek(self, now_s: "int | None") -> int:
         """Load the present epoch. Returns why that cannot be done, or 0."""
+        self.select(now_s)
         while schedule := self.schedule:
             if now_s is None:
                 return record.REASON_LOST_CLOCK
@@ -57,28 +62,80 @@ class Store:
             return record.REASON_OTHER_HARDWARE
         return record.REASON_DAMAGED if self.damaged else record.REASON_NO_SCHEDULE
 
-    def fall_back(self) -> None:
-        """Give up the active schedule, which has proved damaged, for the one before it."""
-        self.damaged = True
-        del self.kept[:1]
-        self.load()
+    def select(self, now_s: "int | None") -> None:
+        """Make `schedule` the one for this time."""
+        self._now_s = now_s
+        while (slot := self._choice(now_s)) != self.slot:
+            self._close()
+            if slot >= 0:
+                self.schedule = self._usable(slot, self._quick)
+                self.slot = slot if self.schedule else -1
 
-    def load(self, quick: bool = False) -> None:
-        """Make the first usable slot of `kept` the active one."""
-        old, self.schedule = self.schedule, None
+    def fall_back(self) -> None:
+        """Give up the schedule in force, which has proved damaged, for the next best."""
+        self.damaged, self._quick = True, False
+        self.forget(self.slot)
+        self.select(self._now_s)
+
+    def forget(self, slot: int) -> None:
+        self._spans.pop(slot, None)
+        if slot in self.kept:
+            self.kept.remove(slot)
+
+    def reload(self) -> None:
+        """Read the kept slots again, as a boot would."""
+        self.damaged = self.foreign = self._quick = False
+        self._spans = {}
+        self._close()
+        now_s = self._now_s
+        self.select(None)
+        self.select(now_s)
+
+    def keep(self, fallback: bool = True) -> None:
+        """Let go of all but the newest, its fallback, and the repeating one under them."""
+        self.kept = self.wanted(fallback)
+        self.select(self._now_s)
+
+    def wanted(self, fallback: bool) -> "list[int]":
+        """What `keep` keeps. Without `fallback`, only what is in force now or will be later."""
+        repeating = [slot for slot in self.kept[:] if (span := self.span(slot)) and span[3]]
+        if fallback:
+            wanted = self.kept[:2] + [slot for slot in repeating if slot != self.kept[0]][:1]
+        else:
+            wanted = self.kept[:1] + repeating[:1] + [self.slot]
+        return [slot for slot in self.kept if slot in wanted]
+
+    def span(self, slot: int) -> "tuple | None":
+        """A kept schedule's id, start, end and period. None if it is passed over after all."""
+        if slot not in self._spans and (schedule := self._usable(slot, True)):
+            schedule.close()
+        return self._spans.get(slot)
+
+    def _choice(self, now_s: "int | None") -> int:
+        at = 0
+        while now_s is not None and at < len(self.kept):
+            if span := self.span(self.kept[at]):  # or it has left `kept`
+                if span[3] or span[1] <= now_s < span[2]:
+                    return self.kept[at]
+                at += 1
+        return self.kept[0] if self.kept else -1
+
+    def _close(self) -> None:
+        old, self.schedule, self.slot = self.schedule, None, -1
         if old:
             old.close()
-        while self.kept:
-            try:
-                self.schedule = self.open(self.kept[0], quick)
-            except (ValueError, OSError):
-                self.damaged = True
-            else:
-                if self.schedule:
-                    break
-                self.foreign = True
-            self.kept.pop(0)
-        del self.kept[2:]  # the power failed before the oldest was removed
+
+    def _usable(self, slot: int, quick: bool) -> "Schedule | None":
+        """Open a kept slot, or else pass it over."""
+        try:
+            if found := self.open(slot, quick):
+                self._spans[slot] = found.id, found.start_s, found.end_s, found.period_s
+                return found
+            self.foreign = True
+        except (ValueError, OSError):
+            self.damaged = True
+        self.forget(slot)
+        return None
 
     def open(self, slot: int, quick: bool = False, records: bool = False) -> "Schedule | None":
         """None if it is for other hardware. Damage raises ValueError or OSError."""

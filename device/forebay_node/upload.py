@@ -1,4 +1,4 @@
-"""Puts a new schedule in the store. Nothing is renamed, and the active slot is never written."""
+"""Puts a new schedule in the store. Nothing is renamed, and no kept frame is ever written."""
 
 import os
 import struct
@@ -77,7 +77,7 @@ class Upload:
         return b""
 
     def commit(self, _: bytes = b"") -> bytes:
-        """Check the upload as the flash now holds it, and make it the active schedule."""
+        """Check the upload as the flash now holds it, and make it the newest schedule."""
         store, slot = self.store, self._slot
         if self._left:
             raise Refused(commands.NO_UPLOAD, "")
@@ -86,20 +86,18 @@ class Upload:
         try:
             self._check(slot, not generation)
         except Refused:
-            if store.kept[:1] == [slot]:
+            if store.slot == slot:
                 store.fall_back()
             self._drop(slot)
             raise
         if store.kept[:1] != [slot]:
             newest = max([store.tag(other)[0] for other in range(record.SCHEDULE_SLOTS)])
             self._write_tag(slot, newest + 1, key)  # the switch-over
-            store.kept = [slot] + store.kept[:1]
+            store.kept = [slot] + [other for other in store.kept if other != slot]
+            store.keep()
             self._drop_spares()
-        if not store.schedule or struct.pack("<I", store.schedule.id) != key[4:]:
-            # Read it as a boot would: on a damaged FAT, removing one file can harm another.
-            store.damaged = store.foreign = False
-            store.load()
-            if store.damaged:
+            store.reload()  # on a damaged FAT, removing one file can harm another
+            if slot not in store.kept:
                 self._drop(slot)
                 raise Refused(commands.DAMAGED, "lost after the switch-over")
         return b""
@@ -126,14 +124,15 @@ class Upload:
             os.mkdir(store.root)
         except OSError:
             pass
+        store.keep()  # the power may have failed before the oldest was removed
         usage = os.statvfs(store.root)
         room = (usage[3] - _SPARE_BLOCKS) * usage[0] + sum(map(self._size, self._spares()))
-        fallback = sum(map(self._size, store.kept[1:]))
+        fallback = sum(map(self._size, store.kept)) - sum(map(self._size, store.wanted(False)))
         need = size + size // 64  # littlefs keeps pointers in each block
         if need > room + fallback:
             raise Refused(commands.NO_ROOM, max(0, room + fallback) * 64 // 65)
         if need > room:
-            del store.kept[1:]
+            store.keep(False)
         return self._drop_spares()
 
     def _spares(self) -> "list[int]":
@@ -147,8 +146,7 @@ class Upload:
         return spares[0]
 
     def _drop(self, slot: int) -> None:
-        if slot in self.store.kept:
-            self.store.kept.remove(slot)
+        self.store.forget(slot)
         for kind in ("tag", "fbs"):
             try:
                 os.remove(self.store.path(slot, kind))
