@@ -1,4 +1,4 @@
-"""The time of day, from the chip's RTC."""
+"""The time of day, from the chip's RTC. docs/clock.md says what keeps it and what loses it."""
 
 import sys
 import time
@@ -8,9 +8,36 @@ from micropython import const
 
 from forebay_wire.scales import EPOCH_UNIX_S, TICKS
 
-# An RTC that was never set counts from 2000 (esp32) or 2021 (rp2).
-_FIRST_YEAR = const(2026)
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from forebay_node.log import Log
+    from forebay_node.sundial import Sundial
+
+# 2026-01-01 in node time. An RTC that was never set counts from 2000 (esp32) or 2021 (rp2).
+_FIRST_S = const(189_388_800)
+_FOUR_YEARS_S = const(126_230_400)
 _SEAL = const(0x2FB7C1A5)
+
+
+def _read_rtc_s() -> int:
+    # From the date, which is free of the port's epoch and of big ints.
+    date = time.gmtime()
+    year = date[0]
+    days = (year - 2020) * 365 + (year - 2017) // 4 + date[7] - 1
+    return ((days * 24 + date[3]) * 60 + date[4]) * 60 + date[5]
+
+
+def _scratch() -> "tuple[Any, int, int] | None":
+    """Two of an rp2's watchdog scratch registers, which only a loss of power or RUN clears."""
+    if backup := getattr(machine, "mem_backup", None):  # from MicroPython 1.29
+        return backup(), 0, 1
+    # WATCHDOG_BASE + SCRATCH0, from the two chips' datasheets.
+    for chip, address in (("RP2040", 0x4005800C), ("RP2350", 0x400D800C)):
+        if chip in getattr(sys.implementation, "_machine", ""):
+            return machine.mem32, address, address + 4
+    return None
 
 
 class Clock:
@@ -18,37 +45,75 @@ class Clock:
 
     def __init__(self) -> None:
         self.offset_ms = 0  # not positive; keeps ticks_ms running on through a deep sleep
+        self.drifts = sys.platform == "esp32"  # which sleeps on an RC oscillator
         self._set = False
-        # An rp2 restarts its RTC at every boot, but keeps the watchdog's scratch registers.
-        backup = getattr(machine, "mem_backup", None)
-        self._kept = kept = backup() if backup and sys.platform == "rp2" else None
-        if kept:
-            if kept[0] ^ _SEAL == kept[1] and self.now_s() is None:
-                self.set(kept[0] + time.ticks_ms() // 1000)  # type: ignore
-            kept[0] = kept[1] = 0
+        self._rp2 = sys.platform == "rp2"
+        self._scratch = None
+        if self._rp2:
+            self._count_from(_read_rtc_s())
+            self._scratch = _scratch()
+        if self._scratch:  # an rp2 restarts its RTC at every boot
+            words, time_at, seal_at = self._scratch
+            if words[time_at] ^ _SEAL == words[seal_at] and self.now_s() is None:
+                self.set(words[time_at] + time.ticks_ms() // 1000)  # type: ignore
+            words[time_at] = words[seal_at] = 0
 
     def now_s(self) -> "int | None":
-        # From the date, which is free of the port's epoch and of big ints.
-        date = time.gmtime()
-        year = date[0]
-        if year < _FIRST_YEAR and not self._set:
-            return None
-        days = (year - 2020) * 365 + (year - 2017) // 4 + date[7] - 1
-        return ((days * 24 + date[3]) * 60 + date[4]) * 60 + date[5]
+        """On an rp2 this also puts the RTC right, so call it after a light sleep."""
+        now_s = self._counted_s() if self._rp2 else _read_rtc_s()
+        return now_s if self._set or now_s >= _FIRST_S else None
 
     def set(self, now_s: int) -> None:
-        epoch_s = 946684800 if time.gmtime(0)[0] == 2000 else 0
-        date = time.gmtime(now_s + EPOCH_UNIX_S - epoch_s)
-        machine.RTC().datetime(date[:3] + (date[6],) + date[3:6] + (0,))
+        self._write_rtc(now_s)
         self._set = True
+        if self._rp2:
+            self._count_from(now_s)
 
     def ticks_ms(self) -> int:
         return (time.ticks_ms() + self.offset_ms) & TICKS  # type: ignore
 
     def expect_reset(self, within_s: int) -> None:
         """Promise a reset, or another call, within this time. An rp2's clock then survives it."""
-        if self._kept:
+        if self._scratch:
             now_s = self.now_s()
             if now_s is not None and now_s > 0:
-                self._kept[0] = now_s = now_s + within_s
-                self._kept[1] = now_s ^ _SEAL
+                words, time_at, seal_at = self._scratch
+                words[time_at] = now_s = now_s + within_s
+                words[seal_at] = now_s ^ _SEAL
+
+    def _count_from(self, now_s: int) -> None:
+        self._count_s = self._rtc_s = now_s
+        self._count_ms = 0
+        self._ticks_ms = self.ticks_ms()
+
+    def _counted_s(self) -> int:
+        """From MicroPython 1.24 light sleep stops an rp2's RTC, but not its ticks."""
+        rtc_s, ticks_ms, before_s = _read_rtc_s(), self.ticks_ms(), self._count_s
+        ms = self._count_ms + ((ticks_ms - self._ticks_ms) & TICKS)
+        self._ticks_ms, self._count_ms = ticks_ms, ms % 1000
+        self._count_s = now_s = before_s + ms // 1000
+        # The two count seconds out of phase, so they may differ by one.
+        if not self._rtc_s <= rtc_s <= now_s + 1:  # neither running nor stopping does this
+            self._count_from(rtc_s)
+            return rtc_s
+        if before_s < _FIRST_S <= max(now_s, rtc_s) and not self._set:
+            self._count_s = now_s = now_s - _FOUR_YEARS_S  # or a lost clock would pass for true
+        if abs(rtc_s - now_s) > 1:
+            self._write_rtc(now_s)
+            rtc_s = now_s
+        self._rtc_s = rtc_s
+        return now_s
+
+    def _write_rtc(self, now_s: int) -> None:
+        epoch_s = 946684800 if time.gmtime(0)[0] == 2000 else 0
+        date = time.gmtime(now_s + EPOCH_UNIX_S - epoch_s)
+        machine.RTC().datetime(date[:3] + (date[6],) + date[3:6] + (0,))
+
+
+def sundial_for(clock: "Any", log: "Log", config: dict) -> "Sundial | None":
+    """None while the clock is true and steady, so that most nodes never load the module."""
+    if not config or not (clock.now_s() is None or getattr(clock, "drifts", False)):
+        return None
+    from forebay_node.sundial import Sundial
+
+    return Sundial(config, log.last_time_s)

@@ -4,13 +4,28 @@ import os
 import struct
 from binascii import crc32
 
-from forebay_wire import record
+from forebay_wire import packet, record
 from forebay_wire.scales import FULL
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Iterator  # noqa: UP035
 
 
 def _slot(seed: int, layout: str, *fields: "int | bytes") -> bytes:
     data = struct.pack(layout, *fields)
     return data + struct.pack("<I", crc32(data, seed))
+
+
+def _sealed(path: str, size: int) -> "Iterator[bytes]":
+    """The slots of a file that end in their plain CRC, which a segment's header does not."""
+    try:
+        with open(path, "rb") as file:
+            while slot := file.read(size):
+                if len(slot) == size and crc32(slot) == packet.SEALED:
+                    yield slot
+    except OSError:
+        pass
 
 
 class Log:
@@ -19,6 +34,7 @@ class Log:
     def __init__(self, root: str, config: dict, bench: bool = False) -> None:
         self.failed = False
         self._folder = root + (record.BENCH_LOG_FOLDER if bench else record.LOG_FOLDER)
+        self._clock_file = "" if bench else root + record.CLOCK_FILE
         self._config = config
         self._batch = 32 if bench else 1  # the bench makes a year's rows in seconds
         self._rows: list = []
@@ -35,9 +51,19 @@ class Log:
         self._spent_uj = energy_uj % 1000
 
     def step(
-        self, now_s: "int | None", ms: int, harvest_uj: int, sc: int, battery: int, reason: int
+        self,
+        now_s: "int | None",
+        ms: int,
+        harvest_uj: int,
+        sc: int,
+        battery: int,
+        reason: int,
+        dating: int = 0,
     ) -> None:
-        """Add the `ms` that have just passed. A negative harvest was not measured."""
+        """Add the `ms` that have just passed. A negative harvest was not measured.
+
+        `dating` holds the row's flags if `now_s` is an estimate.
+        """
         config = self._config
         if not config:
             return
@@ -48,6 +74,8 @@ class Log:
         flags = record.ROW_FULL if full else 0
         if 0 <= sc < 100 and 0 <= battery < 100:
             flags |= record.ROW_EMPTY
+        if now_s is None:
+            dating = record.ROW_NO_CLOCK
         if self._ms >= 0:
             self._flags |= flags
             self._ms += ms
@@ -58,16 +86,15 @@ class Log:
                 self._harvest_mj += harvest_uj // 1000
                 self._harvest_uj = harvest_uj % 1000
             interval_s = config["log_interval_s"]
-            if self._flags & record.ROW_NO_CLOCK:
-                if now_s is None and self._ms // 1000 < interval_s:
-                    return
-            elif now_s is not None and now_s // interval_s == self._start_s // interval_s:
+            if dating == self._flags & (record.ROW_NO_CLOCK | record.ROW_ESTIMATED) and (
+                self._ms // 1000 < interval_s
+                if now_s is None
+                else now_s // interval_s == self._start_s // interval_s
+            ):
                 return
             if self._ms >= 500:
                 self._end_row(sc, battery, reason)
-        self._flags = self._flags & record.ROW_RESTART | flags
-        if now_s is None:
-            self._flags |= record.ROW_NO_CLOCK
+        self._flags = self._flags & record.ROW_RESTART | flags | dating
         self._start_s = now_s or 0
         self._sc = sc
         self._battery = battery
@@ -160,6 +187,21 @@ class Log:
         # Seeded with its number: after a torn write, FAT can show an old segment under a new name.
         fields = self._config["log_header"]
         return _slot(self._newest, record.HEADER, b"FBL", record.LOG_VERSION, *fields)
+
+    def last_time_s(self) -> "int | None":
+        """The end of the last row that has a time, or when a host set the clock, if later."""
+        times_s = [struct.unpack_from("<i", mark)[0] for mark in _sealed(self._clock_file, 8)]
+        newest = self.span()[1]
+        for segment in (newest, newest - 1):  # a power cut may have left the newest empty
+            end_s = None
+            for slot in _sealed(self.path(segment), record.SLOT_BYTES):
+                row = struct.unpack_from(record.ROW, slot)
+                if row[8] & record.ROW_ESTIMATED or not row[8] & record.ROW_NO_CLOCK:
+                    end_s = row[0] + row[1]
+            if end_s is not None:
+                times_s.append(end_s)
+                break
+        return max(times_s) if times_s else None
 
     def path(self, segment: int) -> str:
         return "%s/%d" % (self._folder, segment)

@@ -7,7 +7,7 @@ from forebay_node.log import Log
 from forebay_node.server import Server
 from forebay_node.storage import battery_content, sc_content
 from forebay_node.upload import Upload
-from forebay_wire import commands, record
+from forebay_wire import commands, packet, record
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -52,6 +52,12 @@ class Service(Server):
 
     def _set_clock(self, payload: bytes) -> bytes:
         self._node.set_time(struct.unpack(record.SET_CLOCK, payload)[0])
+        if not self._node.on_bench:
+            try:  # the power may go before the log has a row to resume from
+                with open(self._node.root + record.CLOCK_FILE, "wb") as file:
+                    file.write(packet.seal(payload[:4]))
+            except OSError:
+                pass
         return b""
 
     def _start_bench(self, payload: bytes) -> bytes:
@@ -62,15 +68,18 @@ class Service(Server):
     def _status(self, _: bytes) -> bytes:
         node = self._node
         node.advance()
-        now_s = node.clock.now_s()
+        true_s, now_s = node.clock.now_s(), getattr(node, "now_s", node.clock.now_s)()
+        estimated = now_s is not None and (true_s is None or abs(now_s - true_s) > 1)
         node.store.seek(now_s)  # a deep sleep forgets the epoch
         config = node.config
         storage = node.storage
         control = node.control
         schedule = node.store.schedule
+        stored = [span for slot in node.store.kept[:] if (span := node.store.span(slot))]
         return struct.pack(
             record.STATUS,
-            (now_s is not None) * record.HAS_CLOCK
+            (true_s is not None) * record.HAS_CLOCK
+            | estimated * record.TIME_ESTIMATED
             | (schedule is not None) * record.HAS_SCHEDULE
             | node.on_bench * record.ON_BENCH
             | storage.failed * record.MONITOR_FAILED
@@ -97,7 +106,7 @@ class Service(Server):
             battery_content(storage.battery_mv, config.get("battery_curve")),
             min(storage.sc_mv, 32767),
             min(storage.battery_mv, 32767),
-        )
+        ) + b"".join([struct.pack(record.STORED, *span) for span in stored])
 
     def _read_log(self, payload: bytes) -> bytes:
         node = self._node

@@ -21,11 +21,15 @@ ON_BENCH = 4
 MONITOR_FAILED = 8
 LOG_FAILED = 16
 SLOT_DAMAGED = 32
+TIME_ESTIMATED = 64  # without HAS_CLOCK if the clock is lost, with it if it has drifted
+# After STATUS, one of these for each stored schedule, the newest first: id, start, end, period.
+STORED = "<Iiii"
 
 SET_CLOCK = "<i"  # node time
+CLOCK_FILE = "/clock"  # the last SET_CLOCK's payload, and its CRC-32
 
 # A stored schedule's tag: version, generation, and the frame's size and id. Then its CRC-32.
-SCHEDULE_SLOTS = 3
+SCHEDULE_SLOTS = 4
 TAG_VERSION = 1
 TAG = "<BI8s"
 TAG_BYTES = 17
@@ -48,6 +52,7 @@ ROW_NO_CLOCK = 1
 ROW_RESTART = 2  # an unknown time has passed since the row before
 ROW_FULL = 4  # both stores were full at some step, so harvest may have been turned away
 ROW_EMPTY = 8
+ROW_ESTIMATED = 16  # start_s is an estimate: of a lost clock with ROW_NO_CLOCK, else for drift
 
 # READ_LOG asks for (bench, segment, offset), and gets the bytes there. Segment 0 gets LOG_SPAN:
 # the numbers of the oldest and the newest segment.
