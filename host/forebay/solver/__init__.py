@@ -1,6 +1,5 @@
 """From a problem to its optimal plan: arrays in and out, no I/O."""
 
-from forebay.solver.certificate import solve
 from forebay.solver.curve import demand, value
 from forebay.solver.feasibility import feasible, least_feasible
 from forebay.solver.infeasible import Infeasible
@@ -14,6 +13,7 @@ from forebay.solver.paper import (
 )
 from forebay.solver.plan import Plan
 from forebay.solver.problem import MAX_EPOCHS, Problem
+from forebay.solver.solution import solve
 from forebay.solver.waterfill import directional_water_filling
 
 __all__ = [

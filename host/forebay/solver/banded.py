@@ -1,7 +1,7 @@
-"""Solve the normal equations of a ladder in linear time.
+"""Solve the normal equations of the balance rows in linear time.
 
 They are tridiagonal in 2 x 2 blocks. LAPACK's banded Cholesky goes row by row, which is slow on so
-thin a band. So long ladders are first halved a few times by cyclic reduction: the same
+thin a band. So a long system is first halved a few times by cyclic reduction: the same
 elimination in another order, in which all odd slots go at once.
 """
 
@@ -19,7 +19,7 @@ def padded(slots: int) -> int:
 
 
 class Factors:
-    """The factors of a positive definite matrix in the form that `Ladder.normal` gives."""
+    """The factors of a positive definite matrix in the form that `Incidence.normal` gives."""
 
     def __init__(self, diagonal: Floats, along: Floats, across: Floats) -> None:
         for lift in (1e-15, 1e-13, 1e-10):  # rounding can take a pivot below 0
@@ -60,7 +60,7 @@ class Factors:
 class _Halving:
     """Eliminates the odd slots, each supercapacitor row before its battery row.
 
-    As in `Ladder.normal`, entries off the diagonal have their sign turned.
+    As in `Incidence.normal`, entries off the diagonal have their sign turned.
     """
 
     def __init__(self, diagonal: Floats, across: Floats, links: Floats) -> None:

@@ -1,4 +1,4 @@
-"""What a node can meet at all: linear programs on the same ladder, with no radio."""
+"""What a node can meet at all: linear programs on the same network, with no radio."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -7,20 +7,20 @@ from functools import partial
 import numpy as np
 
 from forebay.arrays import Floats
-from forebay.solver.chain import Chain, chain_of
-from forebay.solver.ladder import SC, Flow
+from forebay.solver.horizon import Horizon, horizon_of
+from forebay.solver.incidence import SC, Flow
 from forebay.solver.network import Network
 from forebay.solver.problem import Mask, Problem, Progress
 from forebay.solver.replay import Route, Run, replay
 
-# Any chain for which it is below 0 is infeasible.
-Proof = Callable[[Chain], float]
+# Any horizon for which it is below 0 is infeasible.
+Proof = Callable[[Horizon], float]
 
 _MAX_CUTS = 100
 
 
 @dataclass(frozen=True, eq=False)
-class Effort:
+class PhaseOne:
     """A run that comes as near to some demand as it can."""
 
     run: Run
@@ -29,7 +29,7 @@ class Effort:
 
 def feasible(problem: Problem) -> bool:
     """Whether any plan meets the base load, the reserve and the final contents."""
-    return _disprove(chain_of(problem), strength=0.0) is None
+    return _disprove(horizon_of(problem), strength=0.0) is None
 
 
 def least_feasible(
@@ -45,13 +45,13 @@ def least_feasible(
     from scipy.optimize import brentq
 
     def margin(x: float, proof: Proof) -> float:
-        return proof(chain_of(build(x)))
+        return proof(horizon_of(build(x)))
 
     x = low
     for cut in range(_MAX_CUTS):
         if progress:
             progress(1 - 0.7**cut)
-        proof = _disprove(chain_of(build(x)), strength=0.99)
+        proof = _disprove(horizon_of(build(x)), strength=0.99)
         if proof is None:
             return x
         if x == high:
@@ -64,89 +64,93 @@ def least_feasible(
     return high if feasible(build(high)) else None
 
 
-def least_dark(chain: Chain) -> Effort:
-    """The run that leaves the least of the base load unmet. `chain` must have no floors.
+def least_dark(horizon: Horizon) -> PhaseOne:
+    """The run that leaves the least of the base load unmet. `horizon` must have no floors.
 
     The node keeps going until both stores are empty, so the unmet energy is not spread thinly.
     """
-    if run := _by_rule(chain):
-        return Effort(run, np.zeros(len(chain), dtype=bool))
-    network = _soft_network(chain)
+    if run := _by_rule(horizon):
+        return PhaseOne(run, np.zeros(len(horizon), dtype=bool))
+    network = _soft_network(horizon)
     best = None
     for gap in network.search.steps():
-        if gap < chain.tolerance or network.search.done:
-            run = _idle(chain, network.route())
+        if gap < horizon.tolerance or network.search.done:
+            run = _idle(horizon, network.route())
             if best is None or run.unmet.sum() < best.unmet.sum():
                 best = run
-            least = max(-chain.worth(*network.search.prices), 0.0)
-            if best.unmet.sum() <= least + chain.tolerance / 2:
+            least = max(-horizon.worth(*network.search.prices), 0.0)
+            if best.unmet.sum() <= least + horizon.tolerance / 2:
                 break
     assert best is not None
-    return Effort(best, _tight(network, missed=not best.meets(chain)))
+    return PhaseOne(best, _tight(network, missed=not best.meets(horizon)))
 
 
-def stretch(chain: Chain, run: Run, wish: Chain, reward: float | Floats = 1.0) -> Effort:
-    """A run that meets `chain`, as `run` does, and comes nearest to the higher floors of `wish`.
+def raise_floors(
+    horizon: Horizon, run: Run, wish: Horizon, reward: float | Floats = 1.0
+) -> PhaseOne:
+    """A run that meets `horizon`, as `run` does, and comes nearest to the higher floors of `wish`.
 
     `reward` weighs each slot's battery floor.
     """
     if found := run if run.meets(wish) else _by_rule(wish):
-        return Effort(found, np.zeros(len(chain), dtype=bool))
-    kept = np.zeros(len(chain))
-    kept[-1] = min(wish.sc_final, chain.sc_capacity) - chain.sc_final
-    network = Network(chain, [Flow(SC, kept, slope=1.0)], 1.0, (wish.floor - chain.floor, reward))
+        return PhaseOne(found, np.zeros(len(horizon), dtype=bool))
+    kept = np.zeros(len(horizon))
+    kept[-1] = min(wish.sc_final, horizon.sc_capacity) - horizon.sc_final
+    network = Network(
+        horizon, [Flow(SC, kept, slope=1.0)], 1.0, (wish.floor - horizon.floor, reward)
+    )
     for gap in network.search.steps():
-        if gap < 10 * chain.tolerance or network.search.done:
-            reached = replace(chain, sc_final=chain.sc_final + float(network.spent()[-1]))
+        if gap < 10 * horizon.tolerance or network.search.done:
+            reached = replace(horizon, sc_final=horizon.sc_final + float(network.spent()[-1]))
             found = _idle(reached, network.route())
-            if found.meets(chain):
+            if found.meets(horizon):
                 run = found
-                if gap < chain.tolerance / 10:
+                if gap < horizon.tolerance / 10:
                     break
-    return Effort(run, _tight(network, missed=not run.meets(wish)))
+    return PhaseOne(run, _tight(network, missed=not run.meets(wish)))
 
 
 def _tight(network: Network, missed: bool) -> Mask:
     return (network.search.prices[0] > 1e-5) & missed
 
 
-def _disprove(chain: Chain, strength: float) -> Proof | None:
-    """A proof that `chain` is infeasible, with at least `strength` of the best one's margin."""
-    if chain.headroom() < -chain.tolerance:
-        return Chain.headroom
-    if _by_rule(chain):
+def _disprove(horizon: Horizon, strength: float) -> Proof | None:
+    """A proof that `horizon` is infeasible, with at least `strength` of the best one's margin."""
+    if horizon.headroom() < -horizon.tolerance:
+        return Horizon.headroom
+    if _by_rule(horizon):
         return None
-    network = _soft_network(chain)
-    search, proof, near = network.search, None, chain.typical_energy / 100
+    network = _soft_network(horizon)
+    search, proof, near = network.search, None, horizon.typical_energy / 100
     for gap in search.steps():
         sc_price, battery_price = search.prices
-        if chain.disproved_by(sc_price, battery_price, chain.tolerance / 2):
-            proof = partial(Chain.worth, sc_price=sc_price, battery_price=battery_price)
-            if strength * gap <= (strength - 1) * proof(chain):
+        if horizon.disproved_by(sc_price, battery_price, horizon.tolerance / 2):
+            proof = partial(Horizon.worth, sc_price=sc_price, battery_price=battery_price)
+            if strength * gap <= (strength - 1) * proof(horizon):
                 break
-        elif not proof and gap < near and _idle(chain, network.route()).meets(chain):
+        elif not proof and gap < near and _idle(horizon, network.route()).meets(horizon):
             break
     return proof
 
 
-def _soft_network(chain: Chain) -> Network:
+def _soft_network(horizon: Horizon) -> Network:
     """A search that is paid for each unit of base load, floor and final content that it meets."""
-    nothing = np.zeros(len(chain))
-    needed = chain.base.copy()
-    needed[-1] += chain.sc_final
-    free = replace(chain, base=nothing, floor=nothing, sc_final=0.0)
-    return Network(free, [Flow(SC, needed, slope=1.0)], 1.0, prized=(chain.floor, 1.0))
+    nothing = np.zeros(len(horizon))
+    needed = horizon.base.copy()
+    needed[-1] += horizon.sc_final
+    free = replace(horizon, base=nothing, floor=nothing, sc_final=0.0)
+    return Network(free, [Flow(SC, needed, slope=1.0)], 1.0, prized=(horizon.floor, 1.0))
 
 
-def _by_rule(chain: Chain) -> Run | None:
-    """A run that meets `chain` by always filling the same store first, if there is one."""
-    nothing = np.zeros(len(chain))
-    for battery in (chain.floor, nothing + np.inf):
-        run = _idle(chain, Route(nothing, battery, chain.max_charge))
-        if run.meets(chain):
+def _by_rule(horizon: Horizon) -> Run | None:
+    """A run that meets `horizon` by always filling the same store first, if there is one."""
+    nothing = np.zeros(len(horizon))
+    for battery in (horizon.floor, nothing + np.inf):
+        run = _idle(horizon, Route(nothing, battery, horizon.max_charge))
+        if run.meets(horizon):
             return run
     return None
 
 
-def _idle(chain: Chain, route: Route) -> Run:
-    return replay(chain, np.zeros(len(chain)), route)
+def _idle(horizon: Horizon, route: Route) -> Run:
+    return replay(horizon, np.zeros(len(horizon)), route)

@@ -1,4 +1,4 @@
-"""A primal-dual interior-point method for flows on a ladder.
+"""A primal-dual interior-point method for flows between the two stores.
 
 Every bound has a slack and a multiplier, whose product is driven to 0 by Mehrotra's predictor
 and corrector. A term a ln(k + x) is one more such pair, whose product is driven to a. That keeps
@@ -14,7 +14,7 @@ import numpy as np
 
 from forebay.arrays import Floats
 from forebay.solver.banded import Factors
-from forebay.solver.ladder import Flow, Ladder
+from forebay.solver.incidence import Flow, Incidence
 
 _MAX_STEPS = 200
 _TO_BOUNDARY = 0.995
@@ -22,24 +22,24 @@ _FIRST_GAP = 0.1  # for each pair
 
 
 class Search:
-    """Maximises what the flows earn, subject to ladder.outflow(x) = supply.
+    """Maximises what the flows earn, subject to matrix.outflow(x) = supply.
 
     It works in units of `energy` and `price`, which should be typical of the solution.
     """
 
-    def __init__(self, ladder: Ladder, supply: Floats, energy: float, price: float) -> None:
-        self._ladder, self._energy, self._price = ladder, energy, price
-        size, bounded, logs = ladder.size, ladder.bounded, ladder.logarithmic
+    def __init__(self, matrix: Incidence, supply: Floats, energy: float, price: float) -> None:
+        self._matrix, self._energy, self._price = matrix, energy, price
+        size, bounded, logs = matrix.size, matrix.bounded, matrix.logarithmic
         self._bounds = size + bounded  # the pairs are lower bounds, upper bounds, logarithms
-        self._supply = np.zeros((2, ladder.columns))
-        self._supply[:, : ladder.slots] = supply / energy
-        self._slope = ladder.gather(lambda flow: flow.slope / price)
-        scale = ladder.gather(lambda flow: flow.log[0] if flow.log else 0.0)[:logs]
-        offset = ladder.gather(lambda flow: flow.log[1] if flow.log else 0.0)[:logs]
+        self._supply = np.zeros((2, matrix.columns))
+        self._supply[:, : matrix.slots] = supply / energy
+        self._slope = matrix.gather(lambda flow: flow.slope / price)
+        scale = matrix.gather(lambda flow: flow.log[0] if flow.log else 0.0)[:logs]
+        offset = matrix.gather(lambda flow: flow.log[1] if flow.log else 0.0)[:logs]
         self._log_scale = scale / (energy * price)
 
-        width = ladder.gather(lambda flow: flow.width / energy)
-        x = ladder.gather(lambda flow: np.inf if flow.source == flow.target else 1.0)
+        width = matrix.gather(lambda flow: flow.width / energy)
+        x = matrix.gather(lambda flow: np.inf if flow.source == flow.target else 1.0)
         np.minimum(x, width / 2, out=x)
         self._slack = np.concatenate((x, (width - x)[:bounded], offset / energy + x[:logs]))
         self._dual = _FIRST_GAP / self._slack
@@ -47,7 +47,7 @@ class Search:
         self._y = np.zeros_like(self._supply)
         self._gap = float(self._bounds) * _FIRST_GAP
         self._unbalanced = 1.0  # the share of the first point's imbalance that is left
-        self._imbalance = ladder.outflow(x) - self._supply
+        self._imbalance = matrix.outflow(x) - self._supply
         self._misses = 0.0  # recent steps that rounding kept from lowering it
         # Changes are relative: each slack gains `growth` of itself.
         self._growth, self._push = np.empty((2, len(self._slack)))
@@ -56,19 +56,19 @@ class Search:
         self.done = False  # no further step will come
 
     def flow(self, flow: Flow) -> Floats:
-        return self._ladder.by_slot(self._slack, flow) * self._energy
+        return self._matrix.by_slot(self._slack, flow) * self._energy
 
     @property
     def prices(self) -> tuple[Floats, Floats]:
         """The prices of the two stores, within the dual's domain."""
-        sc_price, battery_price = np.maximum(self._y[:, : self._ladder.slots], 0.0) * self._price
+        sc_price, battery_price = np.maximum(self._y[:, : self._matrix.slots], 0.0) * self._price
         return sc_price, np.maximum(battery_price, sc_price)
 
     def steps(self) -> Iterator[float]:
         """Take steps while the numbers allow it, and yield each one's estimate of the gap."""
         for step in range(1, _MAX_STEPS + 1):
             with np.errstate(all="ignore"):
-                moved = self._ladder.size > 0 and self._step()
+                moved = self._matrix.size > 0 and self._step()
             self.stalling = step > 3 and self._unbalanced > 0.3**step
             self.done = not moved or step == _MAX_STEPS or self._gap < 1e-18 * self._bounds
             yield self._gap * self._energy * self._price
@@ -77,12 +77,12 @@ class Search:
 
     def _step(self) -> bool:
         """Move to the next point, unless the numbers have run out."""
-        ladder, bounds, dual = self._ladder, self._bounds, self._dual
-        size, bounded, logs = ladder.size, ladder.bounded, ladder.logarithmic
+        matrix, bounds, dual = self._matrix, self._bounds, self._dual
+        size, bounded, logs = matrix.size, matrix.bounded, matrix.logarithmic
         slack, growth, push, pull = self._slack, self._growth, self._push, self._pull
         factors = self._factorise()
         marginal = self._log_scale / slack[bounds:]
-        np.subtract(self._slope, ladder.cost(self._y, out=pull), out=pull)
+        np.subtract(self._slope, matrix.cost(self._y, out=pull), out=pull)
         pull[:logs] += marginal
 
         # The predictor aims at a gap of 0. A bound's multiplier then loses 1 + growth of itself.
@@ -108,39 +108,39 @@ class Search:
         return self._move(push, dy)
 
     def _factorise(self) -> Factors:
-        ladder, weight, size = self._ladder, self._weight, self._ladder.size
+        matrix, weight, size = self._matrix, self._weight, self._matrix.size
         stiffness = np.divide(self._dual, self._slack, out=self._push)
         np.add(stiffness[:size], self._least_stiffness(), out=weight)
-        weight[: ladder.bounded] += stiffness[size : self._bounds]
-        weight[: ladder.logarithmic] += stiffness[self._bounds :]
-        return Factors(*ladder.normal(np.divide(1.0, weight, out=weight)))
+        weight[: matrix.bounded] += stiffness[size : self._bounds]
+        weight[: matrix.logarithmic] += stiffness[self._bounds :]
+        return Factors(*matrix.normal(np.divide(1.0, weight, out=weight)))
 
     def _least_stiffness(self) -> float | Floats:
         """A proximal term that keeps free variables from drowning the others in rounding.
 
         A variable at its bound weighs about mean gap / price**2, and no free one may outweigh it
         by more than 1e14. But a long run of slots needs heavy links to move as one, so a long
-        ladder gets only as much of the term as its missed steps call for.
+        horizon gets only as much of the term as its missed steps call for.
         """
-        ladder = self._ladder
+        matrix = self._matrix
         price: float | Floats = 1.0
         if self._y.max() > 10:
-            price = ladder.gather(lambda flow: np.maximum(self._y[flow.source], 1.0))
-        least = min(1e-9, 0.01 / ladder.slots**2)
-        most = min(1e-4, 0.1 / ladder.slots**2 * 100.0**self._misses)
+            price = matrix.gather(lambda flow: np.maximum(self._y[flow.source], 1.0))
+        least = min(1e-9, 0.01 / matrix.slots**2)
+        most = min(1e-4, 0.1 / matrix.slots**2 * 100.0**self._misses)
         return price * np.clip(1e-14 * price * self._bounds / self._gap, least, most)
 
     def _direction(self, factors: Factors) -> Floats:
         """Put the Newton step of the slacks in `_growth`, and return that of the prices."""
-        ladder, size, bounds = self._ladder, self._ladder.size, self._bounds
+        matrix, size, bounds = self._matrix, self._matrix.size, self._bounds
         growth = self._growth
         change = np.multiply(self._weight, self._pull, out=growth[:size])
         change += self._slack[:size]
-        dy = factors.solve(ladder.outflow(change) - self._supply)
-        np.subtract(self._pull, ladder.cost(dy, out=change), out=change)
+        dy = factors.solve(matrix.outflow(change) - self._supply)
+        np.subtract(self._pull, matrix.cost(dy, out=change), out=change)
         change *= self._weight
-        np.negative(change[: ladder.bounded], out=growth[size:bounds])
-        growth[bounds:] = change[: ladder.logarithmic]
+        np.negative(change[: matrix.bounded], out=growth[size:bounds])
+        growth[bounds:] = change[: matrix.logarithmic]
         growth /= self._slack
         return dy
 
@@ -165,6 +165,6 @@ class Search:
 
     def _count_misses(self, length: float) -> None:
         """Fresh rounding errors are unrelated to the old imbalance; what a step missed is not."""
-        old, self._imbalance = self._imbalance, self._ladder.outflow(self._slack) - self._supply
+        old, self._imbalance = self._imbalance, self._matrix.outflow(self._slack) - self._supply
         missed = np.vdot(old, self._imbalance) > (1.3 - length) * np.vdot(old, old) > 1e-24
         self._misses = min(self._misses + 1, 6) if missed else max(self._misses - 0.5, 0)

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from forebay.arrays import Floats
-from forebay.solver.chain import Chain, chain_of, in_slot
-from forebay.solver.feasibility import Effort, least_dark, stretch
+from forebay.solver.feasibility import PhaseOne, least_dark, raise_floors
+from forebay.solver.horizon import Horizon, horizon_of, in_slot
 from forebay.solver.infeasible import Cause, Infeasible
 from forebay.solver.problem import Problem, per_epoch
 from forebay.solver.replay import Run
@@ -19,8 +19,8 @@ _ON_THE_WAY = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class Nearest:
-    chain: Chain  # asks for no more than can be met
-    effort: Effort  # meets it
+    horizon: Horizon  # asks for no more than can be met
+    start: PhaseOne  # meets it
     shortfall: Floats  # of the base load, by epoch
 
 
@@ -29,27 +29,27 @@ def nearest(problem: Problem, *, best_effort: bool) -> Nearest:
 
     Without `best_effort`, the first that falls short by more than rounding raises Infeasible.
     """
-    asked = chain_of(problem)
-    chain = replace(asked, floor=np.zeros(len(asked)), sc_final=0.0)
-    effort = least_dark(chain)
-    run, tight = effort.run, effort.tight
+    asked = horizon_of(problem)
+    horizon = replace(asked, floor=np.zeros(len(asked)), sc_final=0.0)
+    start = least_dark(horizon)
+    run, tight = start.run, start.tight
     shortfall = asked.totals(run.unmet)
     shortfall = shortfall * (shortfall > asked.tolerance)
     if shortfall.any() and not best_effort:
         raise _darkness(problem, shortfall)
-    chain = _lowered(chain, run)
+    horizon = _lowered(horizon, run)
     for cause, floor, sc_final in _demands(problem, asked):
-        wish = replace(chain, floor=np.maximum(chain.floor, floor), sc_final=sc_final)
-        effort = stretch(chain, run, wish)
-        run, tight = effort.run, tight | effort.tight
+        wish = replace(horizon, floor=np.maximum(horizon.floor, floor), sc_final=sc_final)
+        start = raise_floors(horizon, run, wish)
+        run, tight = start.run, tight | start.tight
         missed = asked.ends(wish.floor - run.battery)
         missed[-1] = max(missed[-1], sc_final - run.sc[-1])
         if missed.max() > asked.tolerance and not best_effort:
             epoch = int(np.argmax(missed > asked.tolerance))
             end = float(problem.duration[: epoch + 1].sum())
             raise Infeasible(problem, cause, epoch, end, float(missed.max()))
-        chain = _lowered(wish, run)
-    return Nearest(chain, Effort(run, tight), shortfall)
+        horizon = _lowered(wish, run)
+    return Nearest(horizon, PhaseOne(run, tight), shortfall)
 
 
 def fullest_battery(problem: Problem, up_to: ArrayLike = np.inf) -> Floats:
@@ -63,15 +63,15 @@ def fullest_battery(problem: Problem, up_to: ArrayLike = np.inf) -> Floats:
     """
     wanted = np.full(problem.epochs, per_epoch("up_to", up_to, problem.epochs, most=np.inf))
     start = nearest(replace(problem, battery_final=0.0, sc_final=0.0), best_effort=False)
-    chain = start.chain
-    floor = np.minimum(in_slot(wanted, chain.stride, -1), chain.battery_reach)
-    reward = np.full(len(chain), _ON_THE_WAY / problem.epochs)
+    horizon = start.horizon
+    floor = np.minimum(in_slot(wanted, horizon.stride, -1), horizon.battery_reach)
+    reward = np.full(len(horizon), _ON_THE_WAY / problem.epochs)
     reward[-1] = 1.0
-    wish = replace(chain, floor=np.maximum(chain.floor, floor))
-    return chain.ends(stretch(chain, start.effort.run, wish, reward).run.battery)
+    wish = replace(horizon, floor=np.maximum(horizon.floor, floor))
+    return horizon.ends(raise_floors(horizon, start.start.run, wish, reward).run.battery)
 
 
-def _demands(problem: Problem, asked: Chain) -> Iterator[tuple[Cause, Floats, float]]:
+def _demands(problem: Problem, asked: Horizon) -> Iterator[tuple[Cause, Floats, float]]:
     """The battery's floor and the final supercapacitor content, in the order that they count."""
     reserve = in_slot(np.full(problem.epochs, problem.battery_reserve), asked.stride, -1)
     yield "battery_reserve", reserve, 0.0
@@ -81,13 +81,13 @@ def _demands(problem: Problem, asked: Chain) -> Iterator[tuple[Cause, Floats, fl
     yield "sc_final", np.zeros(len(asked)), problem.sc_final
 
 
-def _lowered(chain: Chain, run: Run) -> Chain:
-    """`chain`, asking for no more than `run` delivers."""
+def _lowered(horizon: Horizon, run: Run) -> Horizon:
+    """`horizon`, asking for no more than `run` delivers."""
     return replace(
-        chain,
-        base=np.maximum(chain.base - run.unmet, 0.0),
-        floor=np.minimum(chain.floor, run.battery),
-        sc_final=min(chain.sc_final, float(run.sc[-1])),
+        horizon,
+        base=np.maximum(horizon.base - run.unmet, 0.0),
+        floor=np.minimum(horizon.floor, run.battery),
+        sc_final=min(horizon.sc_final, float(run.sc[-1])),
     )
 
 

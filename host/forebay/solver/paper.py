@@ -7,7 +7,7 @@ import numpy as np
 
 from forebay.arrays import Floats
 from forebay.errors import InputError
-from forebay.solver.chain import after, before
+from forebay.solver.horizon import after, before
 from forebay.solver.plan import Plan
 from forebay.solver.problem import Problem
 from forebay.solver.waterfill import battery_levels, clipped_sums, taut_string

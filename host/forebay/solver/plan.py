@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from forebay.arrays import Floats
-from forebay.solver.chain import Chain
 from forebay.solver.curve import Curve, radio_settings
+from forebay.solver.horizon import Horizon
 from forebay.solver.optimum import Optimum
 from forebay.solver.problem import Problem
 
@@ -55,15 +55,15 @@ class Plan:
 
 
 def plan_of(
-    problem: Problem, chain: Chain, curve: Curve, found: Optimum, shortfall: Floats
+    problem: Problem, horizon: Horizon, curve: Curve, found: Optimum, shortfall: Floats
 ) -> Plan:
     """Turn energies by slot into the plan's terms."""
     run = found.run
-    spent = chain.ends(run.spent)
+    spent = horizon.ends(run.spent)
     load_power = (spent - shortfall) / problem.duration + problem.base_power
-    battery_power = chain.totals(run.draw) / problem.duration
+    battery_power = horizon.totals(run.draw) / problem.duration
     sc_power = load_power - battery_power
-    sc_power[np.abs(sc_power) * problem.duration < chain.tolerance / 1000] = 0.0
+    sc_power[np.abs(sc_power) * problem.duration < horizon.tolerance / 1000] = 0.0
     return Plan(
         objective=found.objective,
         upper_bound=found.upper_bound,
@@ -71,12 +71,12 @@ def plan_of(
         load_power=np.maximum(load_power, 0.0),
         sc_power=sc_power,
         battery_power=battery_power,
-        charge=chain.totals(run.charge),
-        spill=chain.totals(run.spill),
-        sc_energy=chain.ends(run.sc),
-        battery_energy=chain.ends(run.battery),
-        sc_price=chain.ends(found.sc_price),
-        battery_price=chain.ends(found.battery_price),
+        charge=horizon.totals(run.charge),
+        spill=horizon.totals(run.spill),
+        sc_energy=horizon.ends(run.sc),
+        battery_energy=horizon.ends(run.battery),
+        sc_price=horizon.ends(found.sc_price),
+        battery_price=horizon.ends(found.battery_price),
         shortfall=shortfall,
         dark_time=shortfall / (problem.base_power or 1.0),
     )

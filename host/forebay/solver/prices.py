@@ -9,8 +9,8 @@ in logarithms, from what the load pays.
 import numpy as np
 
 from forebay.arrays import Floats
-from forebay.solver.chain import Chain
 from forebay.solver.curve import Curve
+from forebay.solver.horizon import Horizon
 from forebay.solver.problem import Mask
 
 _NEUTRAL = 1e-3  # a flow whose relative profit is within this may be in use
@@ -19,24 +19,24 @@ _MAX_SWEEPS = 100
 
 
 def lowest_prices(
-    chain: Chain, curve: Curve, spending: Mask, sc_price: Floats, battery_price: Floats
+    horizon: Horizon, curve: Curve, spending: Mask, sc_price: Floats, battery_price: Floats
 ) -> tuple[Floats, Floats]:
     # The search sets no price where no energy can be.
-    powered, charged = (chain.load_reach > 0) & spending, chain.battery_reach > 0
+    powered, charged = (horizon.load_reach > 0) & spending, horizon.battery_reach > 0
     paid = curve.marginal(np.where(powered, curve.demand(sc_price * (1 + _NEUTRAL)), 0.0))
     sc, battery = _log(sc_price), _log(battery_price)
     sc_back, sc_forth = _conditions(
         sc[:-1] - sc[1:],
-        _log(chain.sc_keep[1:]),
-        room=chain.sc_capacity > 0,
-        priced=chain.sc_reach[:-1] > 0,
+        _log(horizon.sc_keep[1:]),
+        room=horizon.sc_capacity > 0,
+        priced=horizon.sc_reach[:-1] > 0,
     )
-    room = chain.floor[:-1] < chain.battery_capacity
+    room = horizon.floor[:-1] < horizon.battery_capacity
     back, forth = _conditions(
-        battery[:-1] - battery[1:], _log(chain.battery_keep[1:]), room, room & charged[:-1]
+        battery[:-1] - battery[1:], _log(horizon.battery_keep[1:]), room, room & charged[:-1]
     )
-    chargeable = chain.max_charge > 0
-    loss = _log(np.array([chain.efficiency]))
+    chargeable = horizon.max_charge > 0
+    loss = _log(np.array([horizon.efficiency]))
     charge_back, charge_forth = _conditions(sc - battery, loss, chargeable, chargeable & charged)
     draw_back, draw_forth = _conditions(battery - sc, 0.0, room=True, priced=charged)
     to_sc, to_battery = np.maximum(charge_back, draw_forth), np.maximum(charge_forth, draw_back)
@@ -67,7 +67,7 @@ def _conditions(
 
 
 class _Paths:
-    """Longest paths along one store's chain of slots."""
+    """Longest paths along one store's slots."""
 
     def __init__(self, back: Floats, forth: Floats) -> None:
         self._back = np.concatenate(([0.0], np.cumsum(back[::-1])))

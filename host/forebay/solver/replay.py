@@ -1,4 +1,4 @@
-"""Run the stores through a chain, slot by slot, in the natural way."""
+"""Run the stores through a horizon, slot by slot, in the natural way."""
 
 from collections.abc import MutableSequence
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from typing import cast
 import numpy as np
 
 from forebay.arrays import Floats
-from forebay.solver.chain import Chain, before
+from forebay.solver.horizon import Horizon, before
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,31 +34,31 @@ class Run:
     sc: Floats
     battery: Floats
 
-    def missed(self, chain: Chain) -> float:
+    def missed(self, horizon: Horizon) -> float:
         """The energy by which the run misses the base load, or leaves too little in a store."""
-        short = max((chain.floor - self.battery).max(), chain.sc_final - self.sc[-1], 0.0)
+        short = max((horizon.floor - self.battery).max(), horizon.sc_final - self.sc[-1], 0.0)
         return float(self.unmet.sum() + short)
 
-    def meets(self, chain: Chain) -> bool:
-        return self.missed(chain) <= chain.tolerance
+    def meets(self, horizon: Horizon) -> bool:
+        return self.missed(horizon) <= horizon.tolerance
 
 
-def replay(chain: Chain, wanted: Floats, route: Route) -> Run:
+def replay(horizon: Horizon, wanted: Floats, route: Route) -> Run:
     """Spend `wanted` as far as the stores allow; fill the supercapacitor first and drain it first.
 
     The exceptions come from `route`: charge early to reach its battery content, and, if the
     battery leaks faster, draw early to reach its supercapacitor content. The stores then stay
     at least as useful as on the route, so whatever it can serve is served.
     """
-    sc_target = np.zeros(len(chain))
-    if (chain.battery_keep < chain.sc_keep).any():
-        chain.ends(sc_target)[:-1] = np.minimum(chain.ends(route.sc)[:-1], chain.sc_capacity)
-    sc_target[-1] = min(chain.sc_final, chain.sc_capacity)
-    battery_target = np.minimum(route.battery, chain.battery_capacity)
-    if chain.stride == 2:  # charge nothing that the same epoch would draw again
+    sc_target = np.zeros(len(horizon))
+    if (horizon.battery_keep < horizon.sc_keep).any():
+        horizon.ends(sc_target)[:-1] = np.minimum(horizon.ends(route.sc)[:-1], horizon.sc_capacity)
+    sc_target[-1] = min(horizon.sc_final, horizon.sc_capacity)
+    battery_target = np.minimum(route.battery, horizon.battery_capacity)
+    if horizon.stride == 2:  # charge nothing that the same epoch would draw again
         battery_target[::2] = np.minimum(battery_target[::2], battery_target[1::2])
-    net = chain.harvest - chain.base - wanted
-    sc, flow, battery = _steer(chain, net, Route(sc_target, battery_target, route.charge))
+    net = horizon.harvest - horizon.base - wanted
+    sc, flow, battery = _steer(horizon, net, Route(sc_target, battery_target, route.charge))
 
     lacking = np.maximum(-sc, 0.0)
     lacking[-1] = max(lacking[-1], min(sc_target[-1] - sc[-1], wanted[-1]))
@@ -67,26 +67,30 @@ def replay(chain: Chain, wanted: Floats, route: Route) -> Run:
         spent=spent,
         charge=np.maximum(flow, 0.0),
         draw=np.maximum(-flow, 0.0),
-        spill=np.where(sc - chain.sc_capacity > chain.rounding, sc - chain.sc_capacity, 0.0),
+        spill=np.where(sc - horizon.sc_capacity > horizon.rounding, sc - horizon.sc_capacity, 0.0),
         unmet=np.maximum(lacking - wanted, 0.0),
-        sc=np.clip(sc + lacking, 0.0, chain.sc_capacity),
-        battery=np.clip(battery, 0.0, chain.battery_capacity),
+        sc=np.clip(sc + lacking, 0.0, horizon.sc_capacity),
+        battery=np.clip(battery, 0.0, horizon.battery_capacity),
     )
 
 
-def _steer(chain: Chain, net: Floats, route: Route) -> tuple[Floats, Floats, Floats]:
+def _steer(horizon: Horizon, net: Floats, route: Route) -> tuple[Floats, Floats, Floats]:
     """The supercapacitor before its limits, the flow to the battery, and the battery.
 
     This loop runs in every solve, so it calls no function where it can help it.
     """
-    sc_capacity, capacity, efficiency = chain.sc_capacity, chain.battery_capacity, chain.efficiency
-    sc, battery = chain.sc_initial, chain.battery_initial
-    results = np.empty((3, len(chain)))
+    sc_capacity, capacity, efficiency = (
+        horizon.sc_capacity,
+        horizon.battery_capacity,
+        horizon.efficiency,
+    )
+    sc, battery = horizon.sc_initial, horizon.battery_initial
+    results = np.empty((3, len(horizon)))
     scs, flows, batteries = map(_items, results)
-    early = np.minimum(route.charge, chain.max_charge)
-    columns = net, chain.sc_keep, chain.battery_keep, chain.floor, chain.max_charge
+    early = np.minimum(route.charge, horizon.max_charge)
+    columns = net, horizon.sc_keep, horizon.battery_keep, horizon.floor, horizon.max_charge
     for i, gained, sc_keep, keep, floor, most, sc_target, target, allowed in zip(
-        range(len(chain)), *map(_items, (*columns, route.sc, route.battery, early)), strict=True
+        range(len(horizon)), *map(_items, (*columns, route.sc, route.battery, early)), strict=True
     ):
         sc = sc * sc_keep + gained
         battery *= keep
@@ -115,21 +119,21 @@ def _steer(chain: Chain, net: Floats, route: Route) -> tuple[Floats, Floats, Flo
     return results[0], results[1], results[2]
 
 
-def ease(chain: Chain, run: Run) -> Route:
+def ease(horizon: Horizon, run: Run) -> Route:
     """The route that asks no more of the stores than the rest of `run` needs.
 
     Where energy is plentiful, any contents are optimal. Going backwards, this lets each slot's
     surplus lower what the stores must hold before it, the battery first.
     """
-    efficiency, most = chain.efficiency, _items(chain.max_charge)
-    net = _items(chain.harvest - chain.base - run.spent)
-    sc_keep, keep, floor = map(_items, (chain.sc_keep, chain.battery_keep, chain.floor))
-    sc_held = _items(chain.sc_keep * before(run.sc, chain.sc_initial))
-    held = _items(chain.battery_keep * before(run.battery, chain.battery_initial))
-    needs = np.zeros((3, len(chain)))
+    efficiency, most = horizon.efficiency, _items(horizon.max_charge)
+    net = _items(horizon.harvest - horizon.base - run.spent)
+    sc_keep, keep, floor = map(_items, (horizon.sc_keep, horizon.battery_keep, horizon.floor))
+    sc_held = _items(horizon.sc_keep * before(run.sc, horizon.sc_initial))
+    held = _items(horizon.battery_keep * before(run.battery, horizon.battery_initial))
+    needs = np.zeros((3, len(horizon)))
     sc_needs, battery_needs, charges = map(_items, needs)
-    sc, battery = chain.sc_final, 0.0
-    for i in reversed(range(len(chain))):
+    sc, battery = horizon.sc_final, 0.0
+    for i in reversed(range(len(horizon))):
         sc_needs[i] = sc
         battery_needs[i] = battery = max(battery, floor[i])
         flow = min(sc_held[i] + net[i] - sc, most[i])

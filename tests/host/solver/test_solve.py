@@ -222,7 +222,7 @@ def test_progress_rises_to_one():
 
 
 @pytest.mark.parametrize("slots", [1, 7, 1000, 2500, 4097])
-def test_the_ladder_solver(slots):
+def test_the_banded_solver(slots):
     rng, n = np.random.default_rng(slots), padded(slots)
     along, across, expected = rng.random((2, n - 1)), rng.random(n), rng.random((2, n))
     diagonal = 3 + rng.random((2, n))

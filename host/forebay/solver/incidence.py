@@ -1,4 +1,4 @@
-"""The balance rows of a chain, two for each slot, and the flows of energy between them."""
+"""The balance rows of a horizon, two for each slot, and the flows of energy between them."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -41,7 +41,7 @@ class _Block:
     gain: float | Floats
 
 
-class Ladder:
+class Incidence:
     """The matrix A of the balance rows, with the flows' variables in one flat vector.
 
     Logarithmic variables come first and unbounded ones last. Rows have the shape (2, columns).
@@ -100,7 +100,7 @@ class Ladder:
         return out
 
     def normal(self, weight: Floats) -> tuple[Floats, Floats, Floats]:
-        """A diag(weight) A': its diagonal, and minus its entries along and across the ladder."""
+        """A diag(weight) A': its diagonal, and minus its entries between slots and between stores."""
         diagonal, along = np.zeros((2, 2, self.columns))
         across = np.zeros(self.columns)
         for block in self._blocks.values():

@@ -1,4 +1,4 @@
-"""A problem as a chain of slots, in which packets and continuous arrivals look alike."""
+"""A problem as a sequence of slots, in which packets and continuous arrivals look alike."""
 
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -14,7 +14,7 @@ _TOLERANCE = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
-class Chain:
+class Horizon:
     """Each slot leaks, takes in its harvest and serves its load. Limits hold at its end.
 
     A continuous epoch is one slot. A packet is two: the arrival, then the load.
@@ -133,13 +133,13 @@ class Chain:
         return float(profit.sum()) + self.worth(sc_price, battery_price)
 
 
-def chain_of(problem: Problem) -> Chain:
+def horizon_of(problem: Problem) -> Horizon:
     stride = 2 if problem.arrival == "packet" else 1
     duration = problem.duration
     floor = np.full(problem.epochs, problem.battery_reserve)
     floor[-1] = max(floor[-1], problem.battery_final)
     max_charge = np.minimum(problem.harvest, problem.max_charge_power * duration)
-    return Chain(
+    return Horizon(
         stride,
         harvest=in_slot(problem.harvest, stride, 0),
         base=in_slot(problem.base_power * duration, stride, -1),

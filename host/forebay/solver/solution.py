@@ -5,9 +5,9 @@ import warnings
 import numpy as np
 
 from forebay.errors import ForebayWarning
-from forebay.solver.chain import chain_of
 from forebay.solver.curve import curve_of
 from forebay.solver.feasibility import feasible
+from forebay.solver.horizon import horizon_of
 from forebay.solver.nearest import nearest
 from forebay.solver.optimum import optimise
 from forebay.solver.paper import is_paper_problem, solve_paper
@@ -42,24 +42,24 @@ def solve(problem: Problem, *, best_effort: bool = False, progress: Progress | N
 
 
 def _solve_whole(problem: Problem, best_effort: bool, progress: Progress | None) -> Plan:
-    chain, by_epoch = chain_of(problem), curve_of(problem)
-    curve = chain.spread(by_epoch)
+    horizon, by_epoch = horizon_of(problem), curve_of(problem)
+    curve = horizon.spread(by_epoch)
     shortfall = np.zeros(problem.epochs)
-    found = optimise(chain, curve, progress) if chain.headroom() >= -chain.tolerance else None
+    found = optimise(horizon, curve, progress) if horizon.headroom() >= -horizon.tolerance else None
     if found is None:
         # Only a proof makes a problem infeasible: the search also fails at the very edge.
         near = nearest(problem, best_effort=best_effort or feasible(problem))
-        found, shortfall = optimise(near.chain, curve, progress, near.effort), near.shortfall
+        found, shortfall = optimise(near.horizon, curve, progress, near.start), near.shortfall
         assert found is not None
-        missed = shortfall.sum() + found.run.missed(chain)
-        if not best_effort and missed > 10 * chain.tolerance:
+        missed = shortfall.sum() + found.run.missed(horizon)
+        if not best_effort and missed > 10 * horizon.tolerance:
             _warn(f"the problem is barely feasible, and the plan lacks {missed:.2g} of energy")
     if not found.certified:
         _warn(
             f"the plan is feasible, but not certified as optimal: it earns {found.objective:.9g}, "
             f"and the best might earn up to {found.upper_bound:.9g}"
         )
-    return plan_of(problem, chain, by_epoch, found, shortfall)
+    return plan_of(problem, horizon, by_epoch, found, shortfall)
 
 
 def _warn(text: str) -> None:
