@@ -61,6 +61,10 @@ def storage_constraints(problem, spent, joule):
         battery[-1] >= problem.battery_final / joule,
         sc[-1] >= problem.sc_final / joule,
     ]
+    if problem.max_total_charge < math.inf:
+        constraints.append(cp.sum(charge) <= problem.max_total_charge / joule)
+    if np.any(problem.sc_reserve):
+        constraints.append(sc >= problem.sc_reserve / joule)
     packets = problem.arrival == "packet"
     if packets:
         constraints.append(sc_in >= 0)
@@ -81,7 +85,15 @@ def whole_program(problem):
     watt, n = joule / second, problem.epochs
     time = problem.max_duty * problem.duration / second
     gain, weight = np.broadcast_to(problem.gain, n), np.broadcast_to(problem.weight, n)
-    if problem.levels:
+    if problem.tasks is not None:
+        earned, spent, limits = cp.Constant(np.zeros(n)), 0, []
+        for task_gain, max_power, task_weight in problem.tasks:
+            used = cp.Variable(n, nonneg=True)
+            rate = cp.log1p(cp.multiply(task_gain * watt / time, used))
+            earned, spent = earned + cp.multiply(task_weight * time / 2, rate), spent + used
+            if max_power < math.inf:
+                limits.append(used <= max_power / watt * time)
+    elif problem.levels:
         radiated, drawn = np.array([row for row in problem.levels if row[1] <= problem.max_power]).T
         on_time = cp.Variable((n, len(drawn)), nonneg=True)
         earned = cp.sum(cp.multiply(np.log1p(np.outer(gain, radiated)) / 2, on_time), axis=1)

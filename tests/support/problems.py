@@ -55,10 +55,41 @@ def whole_problem(seed, **fields):
     return replace(paper, **chosen | fields)
 
 
+def cell_problem(seed, **fields):
+    """A whole problem with frost, wear and a floor on the supercapacitor, each in most seeds."""
+    whole = whole_problem(seed)
+    rng = np.random.default_rng([seed, 2])
+    n, uniform = whole.epochs, rng.uniform
+    harvested = np.cumsum(whole.harvest) + whole.sc_initial + whole.battery_initial
+    floor = uniform(0, 0.6) * np.minimum(whole.sc_capacity, harvested)
+    limits = {
+        "max_charge_power": uniform(0, 6, n) * (rng.random(n) < 0.6),
+        "max_total_charge": whole.harvest.sum() * rng.choice([0, *uniform(0, 0.3, 7)]),
+        "sc_reserve": floor * uniform(0, 1, n) if rng.random() < 0.7 else floor[0],
+    }
+    return replace(whole, **{k: v for k, v in limits.items() if rng.random() < 0.7} | fields)
+
+
+def task_problem(seed, **fields):
+    """A cell problem with up to four tasks in place of the radio."""
+    cell = cell_problem(seed)
+    rng = np.random.default_rng([seed, 3])
+    tasks = [
+        (
+            rng.lognormal(0, 1.5, None if rng.random() < 0.8 else cell.epochs),
+            rng.choice([0, np.inf, *rng.exponential(1, 6)]),
+            rng.uniform(0, 3) if rng.random() < 0.6 else rng.integers(0, 3, cell.epochs),
+        )
+        for _ in range(rng.choice([0, 1, 2, 2, 3, 4]))
+    ]
+    radio = {"gain": 1, "weight": 1, "max_power": None, "circuit_power": 0, "max_duty": 1}
+    return replace(cell, **radio, levels=(), **{"tasks": tasks} | fields)
+
+
 def rescaled(problem, joule, second):
     """The same problem in other units. Its objective is `second` times the first's."""
     watt = joule / second
-    energies = ["harvest", "battery_reserve"]
+    energies = ["harvest", "battery_reserve", "sc_reserve", "max_total_charge"]
     energies += map("_".join, product(("sc", "battery"), ("capacity", "initial", "final")))
     changes = {name: getattr(problem, name) * joule for name in energies}
     for name in ("base_power", "max_power", "circuit_power", "max_charge_power"):
@@ -111,6 +142,7 @@ def check_plan(problem, plan, best_effort=False):
     assert (plan.on_time <= problem.max_duty * length * (1 + 1e-12)).all()
     most_charge = np.minimum(problem.harvest, problem.max_charge_power * length)
     assert (plan.charge <= most_charge + slack).all()
+    assert plan.charge.sum() <= problem.max_total_charge + slack
 
     sc, battery = problem.sc_initial, problem.battery_initial
     for i in range(problem.epochs):
@@ -129,23 +161,32 @@ def check_plan(problem, plan, best_effort=False):
         if plan.spill[i] > slack:
             battery_full = moments[0][1] >= problem.battery_capacity - slack
             assert sc_full, i
-            assert (
-                battery_full or plan.charge[i] >= most_charge[i] - slack or not problem.efficiency
-            )
+            limited = plan.charge[i] >= most_charge[i] - slack
+            worn = problem.max_total_charge < most_charge.sum()
+            assert battery_full or limited or worn or not problem.efficiency, i
         if min(plan.charge[i], draw[i]) > slack:
             assert problem.arrival == "packet" and sc_full, i
-    if problem.battery_leak <= problem.sc_leak:
-        assert (plan.sc_power[: -1 if problem.sc_final else None] >= 0).all()
+    if problem.battery_leak <= problem.sc_leak:  # the battery then tops up only to a floor
+        natural = (plan.sc_power >= 0) | (plan.sc_energy <= problem.sc_reserve + slack)
+        assert natural[: -1 if problem.sc_final else None].all()
     if not best_effort:
         assert not plan.shortfall.any()
         assert (plan.battery_energy >= problem.battery_reserve - slack).all()
+        assert (plan.sc_energy >= problem.sc_reserve - slack).all()
         assert battery >= problem.battery_final - slack
         assert sc >= problem.sc_final - slack
     _check_value(problem, plan)
 
 
 def _check_value(problem, plan):
-    if problem.levels:
+    assert plan.task_power.shape == (len(problem.tasks or ()), problem.epochs)
+    if problem.tasks is not None:
+        np.testing.assert_allclose(plan.task_power.sum(axis=0), plan.power, rtol=1e-9)
+        earned = 0
+        for (gain, max_power, weight), power in zip(problem.tasks, plan.task_power, strict=True):
+            assert 0 <= power.min() <= power.max() <= max_power * (1 + 1e-12)
+            earned += weight * problem.duration * np.log1p(gain * power)
+    elif problem.levels:
         radiated, drawn = np.array(problem.levels).T
         np.testing.assert_allclose(plan.level_time.sum(axis=1), plan.on_time, rtol=1e-9)
         np.testing.assert_allclose(plan.level_time @ drawn, plan.power * plan.on_time, rtol=1e-9)

@@ -1,9 +1,8 @@
 """From a problem to its optimal plan: arrays in and out, no I/O."""
 
-from forebay.solver.curve import demand, value
 from forebay.solver.feasibility import feasible, least_feasible
 from forebay.solver.infeasible import Infeasible
-from forebay.solver.nearest import fullest_battery
+from forebay.solver.nearest import fullest_battery, within_reach
 from forebay.solver.paper import (
     Multipliers,
     PaperPlan,
@@ -14,6 +13,7 @@ from forebay.solver.paper import (
 from forebay.solver.plan import Plan
 from forebay.solver.problem import MAX_EPOCHS, Problem
 from forebay.solver.solution import solve
+from forebay.solver.spending import demand, task_power, value
 from forebay.solver.waterfill import directional_water_filling
 
 __all__ = [
@@ -32,5 +32,7 @@ __all__ = [
     "no_transfer_policy",
     "solve",
     "solve_paper",
+    "task_power",
     "value",
+    "within_reach",
 ]

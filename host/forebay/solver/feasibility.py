@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 
 from forebay.arrays import Floats
-from forebay.solver.horizon import Horizon, horizon_of
-from forebay.solver.incidence import SC, Flow
+from forebay.solver.horizon import BATTERY, SC, Horizon, horizon_of
+from forebay.solver.incidence import Flow
 from forebay.solver.network import Network
 from forebay.solver.problem import Mask, Problem, Progress
 from forebay.solver.replay import Route, Run, replay
@@ -28,7 +28,7 @@ class PhaseOne:
 
 
 def feasible(problem: Problem) -> bool:
-    """Whether any plan meets the base load, the reserve and the final contents."""
+    """Whether any plan meets the base load, the reserves and the final contents."""
     return _disprove(horizon_of(problem), strength=0.0) is None
 
 
@@ -78,40 +78,33 @@ def least_dark(horizon: Horizon) -> PhaseOne:
             run = _idle(horizon, network.route())
             if best is None or run.unmet.sum() < best.unmet.sum():
                 best = run
-            least = max(-horizon.worth(*network.search.prices), 0.0)
+            least = max(-horizon.worth(network.prices()), 0.0)
             if best.unmet.sum() <= least + horizon.tolerance / 2:
                 break
     assert best is not None
     return PhaseOne(best, _tight(network, missed=not best.meets(horizon)))
 
 
-def raise_floors(
-    horizon: Horizon, run: Run, wish: Horizon, reward: float | Floats = 1.0
-) -> PhaseOne:
-    """A run that meets `horizon`, as `run` does, and comes nearest to the higher floors of `wish`.
-
-    `reward` weighs each slot's battery floor.
-    """
-    if found := run if run.meets(wish) else _by_rule(wish):
+def raise_floors(horizon: Horizon, run: Run, wish: Floats) -> PhaseOne:
+    """A run that meets `horizon`, as `run` does, and comes nearest to the higher floors `wish`."""
+    wished = replace(horizon, floor=wish)
+    if found := run if run.meets(wished) else _by_rule(wished):
         return PhaseOne(found, np.zeros(len(horizon), dtype=bool))
-    kept = np.zeros(len(horizon))
-    kept[-1] = min(wish.sc_final, horizon.sc_capacity) - horizon.sc_final
-    network = Network(
-        horizon, [Flow(SC, kept, slope=1.0)], 1.0, (wish.floor - horizon.floor, reward)
-    )
+    network = Network(horizon, [], 1.0, wish)
     for gap in network.search.steps():
         if gap < 10 * horizon.tolerance or network.search.done:
-            reached = replace(horizon, sc_final=horizon.sc_final + float(network.spent()[-1]))
-            found = _idle(reached, network.route())
+            route, floor = network.route(), horizon.floor.copy()
+            floor[SC] = np.clip(route.sc, floor[SC], wish[SC])
+            found = _idle(replace(horizon, floor=floor), route)
             if found.meets(horizon):
                 run = found
                 if gap < horizon.tolerance / 10:
                     break
-    return PhaseOne(run, _tight(network, missed=not run.meets(wish)))
+    return PhaseOne(run, _tight(network, missed=not run.meets(wished)))
 
 
 def _tight(network: Network, missed: bool) -> Mask:
-    return (network.search.prices[0] > 1e-5) & missed
+    return (network.prices().sc > 1e-5) & missed
 
 
 def _disprove(horizon: Horizon, strength: float) -> Proof | None:
@@ -121,11 +114,11 @@ def _disprove(horizon: Horizon, strength: float) -> Proof | None:
     if _by_rule(horizon):
         return None
     network = _soft_network(horizon)
-    search, proof, near = network.search, None, horizon.typical_energy / 100
-    for gap in search.steps():
-        sc_price, battery_price = search.prices
-        if horizon.disproved_by(sc_price, battery_price, horizon.tolerance / 2):
-            proof = partial(Horizon.worth, sc_price=sc_price, battery_price=battery_price)
+    proof, near = None, horizon.typical_energy / 100
+    for gap in network.search.steps():
+        prices = network.prices()
+        if horizon.disproved_by(prices, horizon.tolerance / 2):
+            proof = partial(Horizon.worth, prices=prices)
             if strength * gap <= (strength - 1) * proof(horizon):
                 break
         elif not proof and gap < near and _idle(horizon, network.route()).meets(horizon):
@@ -134,18 +127,15 @@ def _disprove(horizon: Horizon, strength: float) -> Proof | None:
 
 
 def _soft_network(horizon: Horizon) -> Network:
-    """A search that is paid for each unit of base load, floor and final content that it meets."""
-    nothing = np.zeros(len(horizon))
-    needed = horizon.base.copy()
-    needed[-1] += horizon.sc_final
-    free = replace(horizon, base=nothing, floor=nothing, sc_final=0.0)
-    return Network(free, [Flow(SC, needed, slope=1.0)], 1.0, prized=(horizon.floor, 1.0))
+    """A search that is paid for each unit of the base load and of the floors that it meets."""
+    free = replace(horizon, base=np.zeros(len(horizon)), floor=np.zeros_like(horizon.floor))
+    return Network(free, [Flow(SC, horizon.base, slope=1.0)], 1.0, horizon.floor)
 
 
 def _by_rule(horizon: Horizon) -> Run | None:
     """A run that meets `horizon` by always filling the same store first, if there is one."""
     nothing = np.zeros(len(horizon))
-    for battery in (horizon.floor, nothing + np.inf):
+    for battery in (horizon.floor[BATTERY], nothing + np.inf):
         run = _idle(horizon, Route(nothing, battery, horizon.max_charge))
         if run.meets(horizon):
             return run

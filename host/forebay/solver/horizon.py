@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,36 +10,44 @@ from forebay.arrays import Floats
 from forebay.solver.curve import Curve
 from forebay.solver.problem import Problem
 
+SC, BATTERY = 0, 1
+
 _TOLERANCE = 1e-10
+
+
+class Prices(NamedTuple):
+    """A point of the dual. It needs 0 <= sc <= battery, and 0 <= charge."""
+
+    sc: Floats
+    battery: Floats
+    charge: float  # of a unit of the allowance
 
 
 @dataclass(frozen=True, eq=False)
 class Horizon:
     """Each slot leaks, takes in its harvest and serves its load. Limits hold at its end.
 
-    A continuous epoch is one slot. A packet is two: the arrival, then the load.
+    A continuous epoch is one slot. A packet is two: the arrival, then the load. What both stores
+    have is indexed first by SC or BATTERY.
     """
 
     stride: int  # slots for each epoch
     harvest: Floats
     base: Floats
     max_charge: Floats
-    sc_keep: Floats  # the share of the content that survives the slot's leak
-    battery_keep: Floats
-    floor: Floats  # the least that the battery may hold
-    sc_capacity: float
-    battery_capacity: float
-    sc_initial: float
-    battery_initial: float
-    sc_final: float
+    allowance: float  # for all slots' charge together; always finite
     efficiency: float
+    keep: Floats  # the share of each store's content that survives the slot's leak
+    floor: Floats  # the least that each store may hold
+    capacity: Floats
+    initial: Floats
 
     def __len__(self) -> int:
         return len(self.harvest)
 
     def ends(self, by_slot: Floats) -> Floats:
         """The entries for each epoch's last slot."""
-        return by_slot[self.stride - 1 :: self.stride]
+        return by_slot[..., self.stride - 1 :: self.stride]
 
     def totals(self, by_slot: Floats) -> Floats:
         return by_slot if self.stride == 1 else by_slot[::2] + by_slot[1::2]
@@ -55,104 +63,93 @@ class Horizon:
         )
 
     @cached_property
-    def sc_reach(self) -> Floats:
-        """A finite bound on the supercapacitor's content."""
-        supply = np.cumsum(self.harvest) + (self.sc_initial + self.battery_initial)
-        return np.minimum(supply, self.sc_capacity)
-
-    @cached_property
-    def battery_reach(self) -> Floats:
-        """A finite bound on the battery's content."""
-        supply = self.efficiency * np.cumsum(self.max_charge) + self.battery_initial
-        return np.minimum(supply, self.battery_capacity)
+    def reach(self) -> Floats:
+        """A finite bound on each store's content."""
+        supply = np.cumsum([self.harvest, self.max_charge], axis=1)
+        supply[SC] += self.initial.sum()
+        charged = np.minimum(supply[BATTERY], 2 * self.allowance)
+        supply[BATTERY] = self.efficiency * charged + self.initial[BATTERY]
+        return np.minimum(supply, self.capacity[:, None])
 
     @cached_property
     def load_reach(self) -> Floats:
         """A finite bound on the energy that a slot can spend."""
-        stored = before(self.sc_reach + self.battery_reach, self.sc_initial + self.battery_initial)
-        return stored + self.harvest
+        return before(self.reach[SC] + self.reach[BATTERY], self.initial.sum()) + self.harvest
 
     @cached_property
     def typical_energy(self) -> float:
         """The energy that passes through a slot."""
-        supply = self.harvest.sum() + self.sc_initial + self.battery_initial
+        supply = self.harvest.sum() + self.initial.sum()
         return float(max(supply, self.base.sum()) / len(self)) or 1.0
 
     @cached_property
     def tolerance(self) -> float:
         """The energy by which rounding may break a limit."""
-        largest = max(self.harvest.max(), self.base.max(), self.sc_initial, self.battery_initial)
+        largest = max(self.harvest.max(), self.base.max(), self.initial.max())
         return float(_TOLERANCE * max(largest, self.harvest.sum() / 100))
 
     @cached_property
     def rounding(self) -> float:
         """A flow below this is an artefact of arithmetic."""
-        return 1e-14 * float(max(self.harvest.max(), self.base.max(), self.sc_initial))
+        return 1e-14 * float(max(self.harvest.max(), self.base.max(), self.initial[SC]))
 
     def headroom(self) -> float:
         """Below 0, a store is asked to hold more than fits."""
-        return min(
-            self.battery_capacity - float(self.floor.max()), self.sc_capacity - self.sc_final
-        )
+        return float((self.capacity - self.floor.max(axis=1)).min())
 
-    def worth(self, sc_price: Floats, battery_price: Floats) -> float:
+    def worth(self, prices: Prices) -> float:
         """The most that the energy left after the base load could sell for at these prices.
 
-        It needs 0 <= sc_price <= battery_price. With the load's profit it is the dual function.
-        Below 0 it proves that there is no feasible plan.
+        With the load's profit it is the dual function. Below 0 it proves that there is no
+        feasible plan.
         """
-        sc_carried, battery_carried = self.sc_keep * sc_price, self.battery_keep * battery_price
-        sc_rise = after(sc_carried) - sc_price
-        battery_rise = after(battery_carried) - battery_price
-        return float(
-            sc_carried[0] * self.sc_initial
-            - sc_price[-1] * self.sc_final
-            + battery_carried[0] * self.battery_initial
-            + sc_price @ (self.harvest - self.base)
-            + self.max_charge @ np.maximum(self.efficiency * battery_price - sc_price, 0.0)
-            + self.sc_reach @ np.maximum(sc_rise, 0.0)
-            + self.battery_reach @ np.maximum(battery_rise, 0.0)
-            + self.floor @ np.minimum(battery_rise, 0.0)
-        )
+        margin = self.efficiency * prices.battery - prices.sc - prices.charge
+        worth = prices.sc @ (self.harvest - self.base) + prices.charge * self.allowance
+        worth += self.max_charge @ np.maximum(margin, 0.0)
+        for store, price in enumerate((prices.sc, prices.battery)):
+            carried = self.keep[store] * price
+            rise = after(carried) - price
+            worth += carried[0] * self.initial[store]
+            worth += self.reach[store] @ np.maximum(rise, 0.0)
+            worth += self.floor[store] @ np.minimum(rise, 0.0)
+        return float(worth)
 
-    def turnover(self, sc_price: Floats, battery_price: Floats) -> float:
+    def turnover(self, prices: Prices) -> float:
         """The size of the terms that `worth` nets out, which sets its rounding error."""
-        start = sc_price[0] * self.sc_initial + battery_price[0] * self.battery_initial
-        flows = sc_price @ (self.harvest + self.base) + battery_price @ self.max_charge
-        return float(start + flows)
+        start = prices.sc[0] * self.initial[SC] + prices.battery[0] * self.initial[BATTERY]
+        flows = prices.sc @ (self.harvest + self.base) + prices.battery @ self.max_charge
+        return float(start + flows + prices.charge * self.allowance)
 
-    def disproved_by(self, sc_price: Floats, battery_price: Floats, margin: float = 0.0) -> bool:
+    def disproved_by(self, prices: Prices, margin: float = 0.0) -> bool:
         """Whether these prices prove, by `margin` and beyond rounding, that no plan is feasible."""
-        rounding = 1e-13 * self.turnover(sc_price, battery_price)
-        return self.worth(sc_price, battery_price) < -margin - rounding
+        return self.worth(prices) < -margin - 1e-13 * self.turnover(prices)
 
-    def upper_bound(self, curve: Curve, sc_price: Floats, battery_price: Floats) -> float:
+    def upper_bound(self, curve: Curve, prices: Prices) -> float:
         """The dual function: no feasible plan earns more."""
-        energy = np.minimum(curve.demand(sc_price), self.load_reach)
-        profit = curve.value(energy) - sc_price * energy
-        return float(profit.sum()) + self.worth(sc_price, battery_price)
+        return curve.profit(prices.sc, self.load_reach) + self.worth(prices)
 
 
 def horizon_of(problem: Problem) -> Horizon:
     stride = 2 if problem.arrival == "packet" else 1
     duration = problem.duration
-    floor = np.full(problem.epochs, problem.battery_reserve)
-    floor[-1] = max(floor[-1], problem.battery_final)
+    floor = np.empty((2, problem.epochs))
+    floor[SC], floor[BATTERY] = problem.sc_reserve, problem.battery_reserve
+    floor[:, -1] = np.maximum(floor[:, -1], (problem.sc_final, problem.battery_final))
     max_charge = np.minimum(problem.harvest, problem.max_charge_power * duration)
+    # A limit of twice the allowance is never met, so takes none of its price.
+    max_charge = np.minimum(max_charge, 2 * problem.max_total_charge) * (problem.efficiency > 0)
+    keep = np.exp(-np.outer((problem.sc_leak, problem.battery_leak), duration))
     return Horizon(
         stride,
         harvest=in_slot(problem.harvest, stride, 0),
         base=in_slot(problem.base_power * duration, stride, -1),
-        max_charge=in_slot(max_charge * (problem.efficiency > 0), stride, 0),
-        sc_keep=in_slot(np.exp(-problem.sc_leak * duration), stride, 0, other=1),
-        battery_keep=in_slot(np.exp(-problem.battery_leak * duration), stride, 0, other=1),
-        floor=in_slot(floor, stride, -1),
-        sc_capacity=problem.sc_capacity,
-        battery_capacity=problem.battery_capacity,
-        sc_initial=problem.sc_initial,
-        battery_initial=problem.battery_initial,
-        sc_final=problem.sc_final,
+        max_charge=in_slot(max_charge, stride, 0),
+        allowance=min(problem.max_total_charge, 2 * float(max_charge.sum())),
         efficiency=problem.efficiency,
+        keep=in_slot(keep, stride, 0, other=1),
+        floor=in_slot(floor, stride, -1),
+        capacity=np.array([problem.sc_capacity, problem.battery_capacity]),
+        initial=np.array([problem.sc_initial, problem.battery_initial]),
     )
 
 

@@ -9,8 +9,6 @@ from numpy.typing import NDArray
 from forebay.arrays import Floats
 from forebay.solver.banded import padded
 
-SC, BATTERY = 0, 1
-
 
 @dataclass(frozen=True, eq=False)
 class Flow:
@@ -46,9 +44,12 @@ class Incidence:
 
     Logarithmic variables come first and unbounded ones last. Rows have the shape (2, columns).
     Column `slots` takes what the stores hold at the end; from there on, the prices are 0.
+
+    `budget` limits the sum of one flow over all slots. That row is dense, so is kept apart from
+    A: see `budgeted`.
     """
 
-    def __init__(self, flows: Sequence[Flow]) -> None:
+    def __init__(self, flows: Sequence[Flow], budget: tuple[Flow, float] | None = None) -> None:
         self.slots = len(flows[0].width)
         self.columns = padded(self.slots)
         self.size = self.bounded = self.logarithmic = 0
@@ -63,6 +64,8 @@ class Incidence:
             self.size = span.stop
             self.bounded += len(used) * flow.bounded
             self.logarithmic += len(used) * (flow.log is not None)
+        self.budgeted = self._blocks[budget[0]].span if budget else None
+        self.budget = budget[1] if budget else 0.0
 
     def gather(self, read: Callable[[Flow], float | Floats]) -> Floats:
         """The flat vector of read(flow), which is a number or has one entry for each slot."""
@@ -100,7 +103,7 @@ class Incidence:
         return out
 
     def normal(self, weight: Floats) -> tuple[Floats, Floats, Floats]:
-        """A diag(weight) A': its diagonal, and minus its entries between slots and between stores."""
+        """A diag(weight) A': its diagonal, and minus its entries between slots and across them."""
         diagonal, along = np.zeros((2, 2, self.columns))
         across = np.zeros(self.columns)
         for block in self._blocks.values():

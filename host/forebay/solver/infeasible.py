@@ -12,7 +12,7 @@ from forebay.errors import ForebayError
 from forebay.solver.feasibility import least_feasible
 from forebay.solver.problem import Problem
 
-Cause = Literal["base_power", "battery_reserve", "battery_final", "sc_final"]
+Cause = Literal["base_power", "sc_reserve", "battery_reserve", "battery_final", "sc_final"]
 
 _QUICK_EPOCHS = 20_000  # up to here the cures take about a second, and the message has them
 _MOST_GROWTH = 1e4
@@ -23,8 +23,8 @@ class Infeasible(ForebayError):
 
     Attributes:
         problem: the problem that was asked.
-        cause: the first of base_power, battery_reserve, battery_final and sc_final that cannot
-            be met, given those before it.
+        cause: the first of base_power, sc_reserve, battery_reserve, battery_final and sc_final
+            that cannot be met, given those before it.
         epoch, time: where it first fails. Time counts from the start of the first epoch.
         shortfall: the least energy of the base load that goes unmet, or else the most by which
             the store stays too low.
@@ -46,15 +46,17 @@ class Infeasible(ForebayError):
 
     @cached_property
     def cures(self) -> dict[str, float]:
-        """The least change to each of four fields that would alone make the problem feasible.
+        """The least change to each of several fields that would alone make the problem feasible.
 
-        The keys are battery_capacity, battery_initial and base_power, with the new value, and
-        harvest, with a factor. A field that cannot do it alone is left out.
+        The keys are battery_capacity, battery_initial, base_power and max_total_charge, with the
+        new value, and harvest, with a factor. Where the supercapacitor has a reserve or the
+        battery cannot always be charged, sc_capacity is one too. A field that cannot do it alone
+        is left out.
         """
         problem = self.problem
         supply = problem.battery_initial + float(problem.harvest.sum())
         need = problem.base_power * problem.duration.sum() + problem.battery_final
-        need += problem.sc_final + np.max(problem.battery_reserve)
+        need += problem.sc_final + np.max(problem.battery_reserve) + np.max(problem.sc_reserve)
         capacity, base = problem.battery_capacity, problem.base_power
         searches: dict[str, tuple[Callable[[float], Problem], float, float]] = {
             "battery_capacity": (lambda x: replace(problem, battery_capacity=x), capacity, supply),
@@ -65,7 +67,19 @@ class Infeasible(ForebayError):
             ),
             "harvest": (lambda x: replace(problem, harvest=x * problem.harvest), 1, _MOST_GROWTH),
             "base_power": (lambda cut: replace(problem, base_power=base - cut), 0, base),
+            "max_total_charge": (
+                lambda x: replace(problem, max_total_charge=x),
+                problem.max_total_charge,
+                supply,
+            ),
         }
+        limited = problem.max_total_charge < math.inf or np.min(problem.max_charge_power) == 0
+        if limited or np.any(problem.sc_reserve):
+            searches["sc_capacity"] = (
+                lambda x: replace(problem, sc_capacity=x),
+                problem.sc_capacity,
+                supply + problem.sc_initial,
+            )
         cures = {}
         for name, (build, low, high) in searches.items():
             if low < high and (least := least_feasible(build, low, high)) is not None:
@@ -78,6 +92,7 @@ class Infeasible(ForebayError):
         failure = {
             "base_power": f"the node goes dark {when}: the base load lacks {short} of energy, "
             f"for a time of {self.dark_time:.4g} in all",
+            "sc_reserve": f"the supercapacitor falls below sc_reserve {when}, by up to {short}",
             "battery_reserve": f"the battery falls below battery_reserve {when}, by up to {short}",
             "battery_final": f"the battery ends at least {short} below battery_final",
             "sc_final": f"the supercapacitor ends at least {short} below sc_final",
@@ -88,7 +103,7 @@ class Infeasible(ForebayError):
             changes = (_worded(name, value) for name, value in self.cures.items())
             remedy = f"Any one of these would do: {'; '.join(changes)}"
         else:
-            remedy = "No change to the battery, the harvest or the base load does it alone"
+            remedy = "No change to a store, the harvest or the base load does it alone"
         return f"{failure}. {remedy}. With best_effort=True the plan gets as near as it can."
 
     def __repr__(self) -> str:

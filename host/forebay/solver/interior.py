@@ -9,6 +9,7 @@ The time goes on passes over the pairs, so a step works in place, in arrays made
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,14 @@ _TO_BOUNDARY = 0.995
 _FIRST_GAP = 0.1  # for each pair
 
 
+class _Border(NamedTuple):
+    """What falls, and by how much, when the budget's price rises by 1 and the balances hold."""
+
+    prices: Floats
+    flows: Floats
+    fall: float  # of the budget's use
+
+
 class Search:
     """Maximises what the flows earn, subject to matrix.outflow(x) = supply.
 
@@ -30,7 +39,9 @@ class Search:
     def __init__(self, matrix: Incidence, supply: Floats, energy: float, price: float) -> None:
         self._matrix, self._energy, self._price = matrix, energy, price
         size, bounded, logs = matrix.size, matrix.bounded, matrix.logarithmic
-        self._bounds = size + bounded  # the pairs are lower bounds, upper bounds, logarithms
+        # The pairs are lower bounds, upper bounds, the budget if there is one, and logarithms.
+        self._bounds = size + bounded + bool(matrix.budgeted)
+        self._budget = matrix.budget / energy
         self._supply = np.zeros((2, matrix.columns))
         self._supply[:, : matrix.slots] = supply / energy
         self._slope = matrix.gather(lambda flow: flow.slope / price)
@@ -41,7 +52,8 @@ class Search:
         width = matrix.gather(lambda flow: flow.width / energy)
         x = matrix.gather(lambda flow: np.inf if flow.source == flow.target else 1.0)
         np.minimum(x, width / 2, out=x)
-        self._slack = np.concatenate((x, (width - x)[:bounded], offset / energy + x[:logs]))
+        left = [self._budget / 2] if matrix.budgeted else []
+        self._slack = np.concatenate((x, (width - x)[:bounded], left, offset / energy + x[:logs]))
         self._dual = _FIRST_GAP / self._slack
         self._dual[self._bounds :] *= self._log_scale / _FIRST_GAP
         self._y = np.zeros_like(self._supply)
@@ -58,11 +70,10 @@ class Search:
     def flow(self, flow: Flow) -> Floats:
         return self._matrix.by_slot(self._slack, flow) * self._energy
 
-    @property
-    def prices(self) -> tuple[Floats, Floats]:
-        """The prices of the two stores, within the dual's domain."""
-        sc_price, battery_price = np.maximum(self._y[:, : self._matrix.slots], 0.0) * self._price
-        return sc_price, np.maximum(battery_price, sc_price)
+    def prices(self) -> tuple[Floats, float]:
+        """The prices of the two stores' rows, and that of the budget."""
+        charge = float(self._dual[self._bounds - 1]) if self._matrix.budgeted else 0.0
+        return self._y[:, : self._matrix.slots] * self._price, charge * self._price
 
     def steps(self) -> Iterator[float]:
         """Take steps while the numbers allow it, and yield each one's estimate of the gap."""
@@ -84,9 +95,13 @@ class Search:
         marginal = self._log_scale / slack[bounds:]
         np.subtract(self._slope, matrix.cost(self._y, out=pull), out=pull)
         pull[:logs] += marginal
+        border = None
+        if matrix.budgeted:
+            pull[matrix.budgeted] -= dual[bounds - 1]
+            border = self._border(factors)
 
         # The predictor aims at a gap of 0. A bound's multiplier then loses 1 + growth of itself.
-        self._direction(factors)
+        self._direction(factors, border, 0.0)
         length = 1 / max(-growth.min(), 1 + growth[:bounds].max(), 1.0)
         target = 0.4 * (1 - length) ** 2 * self._gap / bounds
 
@@ -99,9 +114,9 @@ class Search:
             push *= 3 * length
         push[:bounds] += np.divide(target, slack[:bounds], out=growth[:bounds])
         pull += push[:size]
-        pull[:bounded] -= push[size:bounds]
+        pull[:bounded] -= push[size : size + bounded]
         pull[:logs] += push[bounds:]
-        dy = self._direction(factors)
+        dy = self._direction(factors, border, push[bounds - 1])
         push[bounds:] += marginal
         push /= dual
         push -= growth
@@ -111,7 +126,7 @@ class Search:
         matrix, weight, size = self._matrix, self._weight, self._matrix.size
         stiffness = np.divide(self._dual, self._slack, out=self._push)
         np.add(stiffness[:size], self._least_stiffness(), out=weight)
-        weight[: matrix.bounded] += stiffness[size : self._bounds]
+        weight[: matrix.bounded] += stiffness[size : size + matrix.bounded]
         weight[: matrix.logarithmic] += stiffness[self._bounds :]
         return Factors(*matrix.normal(np.divide(1.0, weight, out=weight)))
 
@@ -130,7 +145,18 @@ class Search:
         most = min(1e-4, 0.1 / matrix.slots**2 * 100.0**self._misses)
         return price * np.clip(1e-14 * price * self._bounds / self._gap, least, most)
 
-    def _direction(self, factors: Factors) -> Floats:
+    def _border(self, factors: Factors) -> _Border:
+        """The budget's row is dense, so it is eliminated last, by its Schur complement."""
+        matrix = self._matrix
+        alone = np.zeros(matrix.size)
+        alone[matrix.budgeted] = self._weight[matrix.budgeted]
+        prices = factors.solve(matrix.outflow(alone))
+        cost = matrix.cost(-prices, out=alone)
+        cost[matrix.budgeted] += 1.0
+        flows = self._weight * cost
+        return _Border(prices, flows, float(flows @ cost))  # a sum of squares, so nothing cancels
+
+    def _direction(self, factors: Factors, border: _Border | None, push: float) -> Floats:
         """Put the Newton step of the slacks in `_growth`, and return that of the prices."""
         matrix, size, bounds = self._matrix, self._matrix.size, self._bounds
         growth = self._growth
@@ -139,7 +165,14 @@ class Search:
         dy = factors.solve(matrix.outflow(change) - self._supply)
         np.subtract(self._pull, matrix.cost(dy, out=change), out=change)
         change *= self._weight
-        np.negative(change[: matrix.bounded], out=growth[size:bounds])
+        if border:
+            left, price = self._slack[bounds - 1], self._dual[bounds - 1]
+            used = self._slack[matrix.budgeted].sum() + change[matrix.budgeted].sum()
+            rise = (used + push * left / price - self._budget) / (border.fall + left / price)
+            change -= rise * border.flows
+            dy -= rise * border.prices
+            growth[bounds - 1] = (push - price - rise) * left / price
+        np.negative(change[: matrix.bounded], out=growth[size : size + matrix.bounded])
         growth[bounds:] = change[: matrix.logarithmic]
         growth /= self._slack
         return dy

@@ -1,20 +1,25 @@
 """The feasible problem nearest to one that asks too much."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from forebay.arrays import Floats
-from forebay.solver.feasibility import PhaseOne, least_dark, raise_floors
-from forebay.solver.horizon import Horizon, horizon_of, in_slot
+from forebay.solver.feasibility import PhaseOne, feasible, least_dark, raise_floors
+from forebay.solver.horizon import BATTERY, SC, Horizon, horizon_of, in_slot
 from forebay.solver.infeasible import Cause, Infeasible
 from forebay.solver.problem import Problem, per_epoch
 from forebay.solver.replay import Run
 
-# Beside the final content, all the contents on the way together count for this much.
-_ON_THE_WAY = 1e-4
+# The floors and their stores, in the order that they count.
+_FLOORS: dict[Cause, int] = {
+    "sc_reserve": SC,
+    "battery_reserve": BATTERY,
+    "battery_final": BATTERY,
+    "sc_final": SC,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,60 +30,78 @@ class Nearest:
 
 
 def nearest(problem: Problem, *, best_effort: bool) -> Nearest:
-    """Meet the base load, then the reserve, then the final contents, each as far as is left.
+    """Meet the base load, then the reserves, then the final contents, each as far as is left.
 
     Without `best_effort`, the first that falls short by more than rounding raises Infeasible.
     """
     asked = horizon_of(problem)
-    horizon = replace(asked, floor=np.zeros(len(asked)), sc_final=0.0)
+    horizon = replace(asked, floor=np.zeros_like(asked.floor))
     start = least_dark(horizon)
-    run, tight = start.run, start.tight
-    shortfall = asked.totals(run.unmet)
+    shortfall = asked.totals(start.run.unmet)
     shortfall = shortfall * (shortfall > asked.tolerance)
     if shortfall.any() and not best_effort:
         raise _darkness(problem, shortfall)
-    horizon = _lowered(horizon, run)
-    for cause, floor, sc_final in _demands(problem, asked):
-        wish = replace(horizon, floor=np.maximum(horizon.floor, floor), sc_final=sc_final)
-        start = raise_floors(horizon, run, wish)
-        run, tight = start.run, tight | start.tight
-        missed = asked.ends(wish.floor - run.battery)
-        missed[-1] = max(missed[-1], sc_final - run.sc[-1])
-        if missed.max() > asked.tolerance and not best_effort:
-            epoch = int(np.argmax(missed > asked.tolerance))
-            end = float(problem.duration[: epoch + 1].sum())
-            raise Infeasible(problem, cause, epoch, end, float(missed.max()))
-        horizon = _lowered(wish, run)
-    return Nearest(horizon, PhaseOne(run, tight), shortfall)
+    near = Nearest(_lowered(horizon, start.run), start, shortfall)
+    return _towards_floors(near, problem, best_effort)
+
+
+def within_reach(wished: Problem, strict: Problem) -> Problem:
+    """`wished`, with its reserves and final contents lowered as little as makes it feasible.
+
+    None is lowered below that of `strict`, which is otherwise the same problem. The result may
+    be so narrowly feasible that it should be solved with best effort.
+
+    Raises Infeasible if `strict` cannot be met.
+    """
+    if feasible(wished):
+        return wished
+    horizon = _towards_floors(nearest(strict, best_effort=False), wished, True).horizon
+    floors: dict[str, Any] = {}
+    for name, store in _FLOORS.items():
+        held = horizon.ends(horizon.floor[store])
+        reached = np.minimum(held[-1] if name.endswith("final") else held, getattr(wished, name))
+        floors[name] = np.maximum(reached, getattr(strict, name))
+    return replace(wished, **floors)
 
 
 def fullest_battery(problem: Problem, up_to: ArrayLike = np.inf) -> Floats:
     """The most that the battery can hold at each epoch's end, along one feasible path.
 
-    The path serves only the base load, keeps the reserve and ignores the final contents. It ends
+    The path serves only the base load, keeps the reserves and ignores the final contents. It ends
     as full as it can, and is otherwise as full as that allows. Content above `up_to`, a number or
     one for each epoch, does not count, which saves most of the work where that much can be held.
 
-    Raises Infeasible if the base load or the reserve cannot be met.
+    Raises Infeasible if the base load or a reserve cannot be met.
     """
     wanted = np.full(problem.epochs, per_epoch("up_to", up_to, problem.epochs, most=np.inf))
-    start = nearest(replace(problem, battery_final=0.0, sc_final=0.0), best_effort=False)
-    horizon = start.horizon
-    floor = np.minimum(in_slot(wanted, horizon.stride, -1), horizon.battery_reach)
-    reward = np.full(len(horizon), _ON_THE_WAY / problem.epochs)
-    reward[-1] = 1.0
-    wish = replace(horizon, floor=np.maximum(horizon.floor, floor))
-    return horizon.ends(raise_floors(horizon, start.start.run, wish, reward).run.battery)
+    problem = replace(problem, battery_final=0.0, sc_final=0.0)
+    near = nearest(problem, best_effort=False)
+    wanted = np.minimum(wanted, near.horizon.ends(near.horizon.reach[BATTERY]))
+    near = _towards_floors(near, replace(problem, battery_final=wanted[-1]), True)
+    near = _towards_floors(near, replace(problem, battery_reserve=wanted), True)
+    return near.horizon.ends(near.start.run.battery)
 
 
-def _demands(problem: Problem, asked: Horizon) -> Iterator[tuple[Cause, Floats, float]]:
-    """The battery's floor and the final supercapacitor content, in the order that they count."""
-    reserve = in_slot(np.full(problem.epochs, problem.battery_reserve), asked.stride, -1)
-    yield "battery_reserve", reserve, 0.0
-    final = np.zeros(len(asked))
-    final[-1] = problem.battery_final
-    yield "battery_final", final, 0.0
-    yield "sc_final", np.zeros(len(asked)), problem.sc_final
+def _towards_floors(near: Nearest, problem: Problem, best_effort: bool) -> Nearest:
+    """Raise the floors of `near` to those of `problem`, one kind after the other."""
+    horizon, run, tight = near.horizon, near.start.run, near.start.tight
+    for cause, store in _FLOORS.items():
+        asked = np.full(problem.epochs, getattr(problem, cause))
+        if cause.endswith("final"):
+            asked[:-1] = 0.0
+        wish = horizon.floor.copy()
+        np.maximum(wish[store], in_slot(asked, horizon.stride, -1), out=wish[store])
+        if (wish == horizon.floor).all():
+            continue
+        start = raise_floors(horizon, run, wish)
+        run, tight = start.run, tight | start.tight
+        missed = asked - horizon.ends((run.sc, run.battery)[store])
+        if missed.max() > horizon.tolerance and not best_effort:
+            epoch = int(np.argmax(missed > horizon.tolerance))
+            end = float(problem.duration[: epoch + 1].sum())
+            raise Infeasible(problem, cause, epoch, end, float(missed.max()))
+        horizon = _lowered(replace(horizon, floor=wish), run)
+    return Nearest(horizon, PhaseOne(run, tight), near.shortfall)
 
 
 def _lowered(horizon: Horizon, run: Run) -> Horizon:
@@ -86,8 +109,7 @@ def _lowered(horizon: Horizon, run: Run) -> Horizon:
     return replace(
         horizon,
         base=np.maximum(horizon.base - run.unmet, 0.0),
-        floor=np.minimum(horizon.floor, run.battery),
-        sc_final=min(horizon.sc_final, float(run.sc[-1])),
+        floor=np.minimum(horizon.floor, (run.sc, run.battery)),
     )
 
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from forebay.arrays import Floats
-from forebay.solver.horizon import Horizon, after, before
-from forebay.solver.incidence import BATTERY, SC, Flow, Incidence
+from forebay.solver.horizon import BATTERY, SC, Horizon, Prices, after, before
+from forebay.solver.incidence import Flow, Incidence
 from forebay.solver.interior import Search
 from forebay.solver.replay import Route
 
@@ -16,50 +16,59 @@ class Network:
 
     Args:
         loads: flows out of the supercapacitor's rows that earn something.
-        prized: (height, reward) for a layer of the battery above its floor, in which each unit
-            earns the reward at each slot's end.
+        wish: higher floors. Each unit that a store holds towards them earns 1 at each slot's end.
     """
 
     def __init__(
-        self,
-        horizon: Horizon,
-        loads: Sequence[Flow],
-        price: float,
-        prized: tuple[Floats, float | Floats] | None = None,
+        self, horizon: Horizon, loads: Sequence[Flow], price: float, wish: Floats | None = None
     ) -> None:
         self._horizon, self._loads = horizon, loads
+        floor = horizon.floor
         # Twice the reach is never met, so such a bound adds no false price.
-        sc_room = np.minimum(2 * horizon.sc_reach, horizon.sc_capacity)
-        highest = horizon.floor + prized[0] if prized else horizon.floor
-        battery_room = 2 * np.maximum(horizon.battery_reach, highest)
-        battery_room = np.minimum(battery_room, horizon.battery_capacity)
-        self._sc = Flow(SC, sc_room, SC, after(horizon.sc_keep))
-        room, keep = battery_room - horizon.floor, after(horizon.battery_keep)
-        self._layers = []
-        if prized:
-            height = np.minimum(prized[0], room)
-            self._layers.append(Flow(BATTERY, height, BATTERY, keep, slope=prized[1]))
-            room = room - height
-        self._layers.append(Flow(BATTERY, room, BATTERY, keep))
-        self._charge = Flow(
-            SC, horizon.max_charge * (battery_room > 0), BATTERY, horizon.efficiency
-        )
-        draw = Flow(BATTERY, battery_room, SC, bounded=False)
-        # A slot that can spend far more than it harvests never has to spill.
-        crowded = 2 * (horizon.harvest - horizon.base) >= sum(load.width for load in loads)
+        highest = 2 * np.maximum(horizon.reach, floor if wish is None else wish)
+        np.minimum(highest, horizon.capacity[:, None], out=highest)
+        self._held: list[list[Flow]] = []
+        supply = np.empty_like(floor)
+        for store in (SC, BATTERY):
+            room, keep = highest[store] - floor[store], after(horizon.keep[store])
+            layers = []
+            if wish is not None:
+                height = np.minimum(wish[store] - floor[store], room)
+                layers.append(Flow(store, height, store, keep, slope=1.0))
+                room = room - height
+            self._held.append([*layers, Flow(store, room, store, keep)])
+            kept = horizon.keep[store] * before(floor[store], horizon.initial[store])
+            supply[store] = kept - floor[store]
+        supply[SC] += horizon.harvest - horizon.base
+
+        most_charge = horizon.max_charge * (highest[BATTERY] > 0)
+        self._charge = Flow(SC, most_charge, BATTERY, horizon.efficiency)
+        draw = Flow(BATTERY, highest[BATTERY], SC, bounded=False)
+        # A slot that can spend far more than it gets never has to spill.
+        gets = np.maximum(supply[SC], horizon.harvest - horizon.base)
+        gets[0] = horizon.harvest[0] - horizon.base[0]
+        crowded = 2 * gets >= sum(load.width for load in loads)
         spill = Flow(SC, horizon.load_reach * crowded, bounded=False)
 
-        kept = horizon.battery_keep * before(horizon.floor, horizon.battery_initial)
-        supply = np.array([horizon.harvest - horizon.base, kept - horizon.floor])
-        supply[SC, 0] += horizon.sc_keep[0] * horizon.sc_initial
-        supply[SC, -1] -= horizon.sc_final
-        matrix = Incidence([*loads, self._sc, *self._layers, self._charge, draw, spill])
-        self.search = Search(matrix, supply, horizon.typical_energy, price)
+        flows = [*loads, *self._held[SC], *self._held[BATTERY], self._charge, draw, spill]
+        budget = (
+            (self._charge, horizon.allowance) if most_charge.sum() > horizon.allowance else None
+        )
+        self.search = Search(Incidence(flows, budget), supply, horizon.typical_energy, price)
+
+    def prices(self) -> Prices:
+        """The search's prices, moved into the dual's domain."""
+        (sc, battery), charge = self.search.prices()
+        sc = np.maximum(sc, 0.0)
+        return Prices(sc, np.maximum(battery, sc), max(charge, 0.0))
 
     def spent(self) -> Floats:
         return sum(map(self.search.flow, self._loads), np.zeros(len(self._horizon)))
 
     def route(self) -> Route:
         flow = self.search.flow
-        battery = sum(map(flow, self._layers), self._horizon.floor)
-        return Route(flow(self._sc), battery, flow(self._charge))
+        sc, battery = (
+            sum(map(flow, layers), floor)
+            for layers, floor in zip(self._held, self._horizon.floor, strict=True)
+        )
+        return Route(sc, battery, flow(self._charge))

@@ -5,19 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from forebay.arrays import Floats
+from forebay.solver.certificate import PROMISED_GAP, ROUNDING, doubt, stated_bound
 from forebay.solver.curve import Curve
 from forebay.solver.feasibility import PhaseOne
-from forebay.solver.horizon import Horizon
-from forebay.solver.incidence import SC, Flow
+from forebay.solver.horizon import SC, Horizon, Prices
+from forebay.solver.incidence import Flow
 from forebay.solver.network import Network
 from forebay.solver.prices import lowest_prices
 from forebay.solver.problem import Progress
-from forebay.solver.replay import Run, ease, replay
-
-_PROMISED_GAP = 1e-6
-# A node with nothing to spare earns about 0, and its bound is a difference of large terms.
-_ROUNDING = 1e-10
+from forebay.solver.replay import Run, leanest_route, replay
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,9 +23,8 @@ class Optimum:
     run: Run
     objective: float
     upper_bound: float
-    sc_price: Floats
-    battery_price: Floats
-    certified: bool
+    prices: Prices
+    doubt: str | None  # why the bound does not certify the run
 
 
 def optimise(
@@ -37,44 +32,52 @@ def optimise(
 ) -> Optimum | None:
     """The best feasible run that the search finds, or else the `known` one."""
     usable = curve.without(known.tight) if known else curve
-    run, bound, prices = _search(horizon, usable, progress, known.run if known else None)
+    run, bound, found = _search(horizon, usable, progress, known.run if known else None)
     if run is None:
         return None
-    sc_price, battery_price = lowest_prices(horizon, curve, usable.most > 0, *prices)
-    if not sc_price.all():  # energy is to spare, so many runs tie
-        eased = replay(horizon, run.spent, ease(horizon, run))
-        if eased.meets(horizon) and (run.spent - eased.spent).sum() <= horizon.tolerance:
-            run = eased
     objective = float(curve.value(run.spent).sum())
-    bound = max(min(bound, horizon.upper_bound(usable, sc_price, battery_price)), objective)
-    allowed = _PROMISED_GAP * objective + _ROUNDING * horizon.turnover(sc_price, battery_price)
-    return Optimum(run, objective, bound, sc_price, battery_price, bound - objective <= allowed)
+    # The search prices an allowance that is not binding too, but by no more than its own gap.
+    binding = found.charge * horizon.allowance > 10 * abs(bound - objective)
+    binding &= bool(run.charge.sum() > 0.999 * horizon.allowance)
+    prices = lowest_prices(horizon, curve, usable.most > 0, found, found.charge * binding)
+    if not prices.sc.all():  # energy is to spare, so many runs tie
+        lean = replay(horizon, run.spent, leanest_route(horizon, run))
+        if lean.meets(horizon) and (run.spent - lean.spent).sum() <= horizon.tolerance:
+            run, objective = lean, float(curve.value(lean.spent).sum())
+    if (lowest := horizon.upper_bound(usable, prices)) <= bound:
+        bound, found = lowest, prices
+    rounding = ROUNDING * max(horizon.turnover(prices), objective)
+    if bound < objective:  # a run that misses a limit by rounding earns that much too much
+        rounding += 10 * horizon.tolerance * float(found.battery.max())
+    stated = stated_bound(objective, bound, rounding)
+    return Optimum(run, objective, stated, prices, doubt(objective, bound, rounding))
 
 
 def _search(
     horizon: Horizon, curve: Curve, progress: Progress | None, run: Run | None
-) -> tuple[Run | None, float, tuple[Floats, Floats]]:
+) -> tuple[Run | None, float, Prices]:
     """The best run, the best bound, and the prices that give it."""
     sample = np.minimum(horizon.typical_energy, curve.most)
     price = float(curve.marginal(sample / 2) @ sample / (sample.sum() or 1.0)) or 1.0
     scale = float(curve.value(sample).sum()) or price * horizon.typical_energy
     network = Network(horizon, _loads(horizon, curve), price)
     search = network.search
-    aim = 1e-9 if len(horizon) < 1000 else _PROMISED_GAP / 2  # short problems cost little
-    objective, bound, prices = 0.0, math.inf, search.prices
+    aim = 1e-9 if len(horizon) < 1000 else PROMISED_GAP / 2  # short problems cost little
+    objective, bound, prices = 0.0, math.inf, network.prices()
     for gap in search.steps():
         if progress:
             progress(min(max(math.log(gap / scale + aim) / math.log(aim), 0.0), 0.99))
-        if search.stalling and run is None and horizon.disproved_by(*search.prices):
+        if search.stalling and run is None and horizon.disproved_by(network.prices()):
             break
         if gap > 30 * aim * scale and not search.done:
             continue
-        if (latest := horizon.upper_bound(curve, *search.prices)) < bound:
-            bound, prices = latest, search.prices
-        rounding = _ROUNDING / 100 * max(horizon.turnover(*prices), scale)
-        if gap > aim * bound + rounding and not search.done:
+        latest = network.prices()
+        if (lower := horizon.upper_bound(curve, latest)) < bound:
+            bound, prices = lower, latest
+        rounding = ROUNDING / 100 * max(horizon.turnover(prices), scale)
+        if gap > aim * abs(bound) + rounding and not search.done:
             continue
-        candidate = _candidate(horizon, curve, network)
+        candidate = _candidate(horizon, curve, network, latest)
         earned = float(curve.value(candidate.spent).sum())
         if candidate.meets(horizon) and earned >= objective:
             run, objective = candidate, earned
@@ -84,15 +87,18 @@ def _search(
 
 
 def _loads(horizon: Horizon, curve: Curve) -> list[Flow]:
-    room, log = 2 * horizon.load_reach, (curve.log_scale, curve.log_offset)
-    parts = zip(curve.width, curve.slope, strict=True)
-    straight = [Flow(SC, np.minimum(width, room), slope=slope) for width, slope in parts]
-    return [*straight, Flow(SC, np.minimum(curve.log_width, room), log=log)]
+    room = 2 * horizon.load_reach
+    straight = zip(np.minimum(curve.width, room), curve.slope, strict=True)
+    bent = zip(np.minimum(curve.log_width, room), curve.log_scale, curve.log_offset, strict=True)
+    return [
+        *(Flow(SC, width, slope=slope) for width, slope in straight),
+        *(Flow(SC, width, log=(scale, offset)) for width, scale, offset in bent),
+    ]
 
 
-def _candidate(horizon: Horizon, curve: Curve, network: Network) -> Run:
+def _candidate(horizon: Horizon, curve: Curve, network: Network, prices: Prices) -> Run:
     # The search leaves a trace of energy in parts that clearly do not pay.
-    wanted = np.minimum(network.spent(), curve.demand(0.9 * network.search.prices[0]))
+    wanted = np.minimum(network.spent(), curve.demand(0.9 * prices.sc))
     run = replay(horizon, wanted, network.route())
     spent = np.minimum(run.spent + run.spill * (wanted > 0), curve.most)
     return replace(run, spent=spent, spill=np.maximum(run.spill - (spent - run.spent), 0.0))

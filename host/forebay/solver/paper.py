@@ -1,12 +1,14 @@
 """The problem of Ozel, Shahzad and Ulukus (arXiv 1305.5530), by staged water-filling."""
 
 import math
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
 from forebay.arrays import Floats
-from forebay.errors import InputError
+from forebay.errors import ForebayWarning, InputError
+from forebay.solver.certificate import ROUNDING, doubt, stated_bound
 from forebay.solver.horizon import after, before
 from forebay.solver.plan import Plan
 from forebay.solver.problem import Problem
@@ -25,6 +27,8 @@ _AS_IN_THE_PAPER = {
     "max_charge_power": math.inf,
     "battery_reserve": 0.0,
     "weight": 1.0,
+    "max_total_charge": math.inf,
+    "sc_reserve": 0.0,
 }
 
 
@@ -81,6 +85,8 @@ def _beyond_the_paper(problem: Problem) -> str | None:
         return "continuous arrivals"
     if problem.levels:
         return "levels"
+    if problem.tasks is not None:
+        return "tasks"
     if not 0 < np.min(problem.gain) == np.max(problem.gain):
         return "a gain that varies or is 0"
     differing = (
@@ -126,10 +132,14 @@ def _water_fill(problem: Problem, transfer: bool) -> PaperPlan:
     objective = float(duration @ np.log1p(power / noise)) / 2
     room = np.minimum(capacity, to_sc.sum()) - after(to_sc)
     worth = sc_price @ to_sc + battery_price @ to_battery + multipliers.sc_overflow @ room / 2
+    bound = objective + float(worth - sc_price @ energy)
+    rounding = ROUNDING * float(sc_price @ (to_sc + energy) + battery_price @ to_battery)
+    if text := doubt(objective, bound, rounding):
+        warnings.warn(text, ForebayWarning, stacklevel=3)
     nothing = np.zeros(problem.epochs)
     return PaperPlan(
         objective=objective,
-        upper_bound=objective + max(float(worth - sc_price @ energy), 0.0),
+        upper_bound=stated_bound(objective, bound, rounding),
         power=power,
         on_time=duration * (power > 0),
         level=np.full(problem.epochs, -1),
@@ -145,6 +155,8 @@ def _water_fill(problem: Problem, transfer: bool) -> PaperPlan:
         battery_price=battery_price,
         shortfall=nothing,
         dark_time=nothing,
+        task_power=np.zeros((0, problem.epochs)),
+        charge_price=0.0,
         transfer=moved / duration if returned else nothing,
         multipliers=multipliers,
     )

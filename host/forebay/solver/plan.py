@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from forebay.arrays import Floats
-from forebay.solver.curve import Curve, radio_settings
-from forebay.solver.horizon import Horizon
+from forebay.solver.curve import Curve
+from forebay.solver.horizon import Horizon, Prices
 from forebay.solver.optimum import Optimum
 from forebay.solver.problem import Problem
+from forebay.solver.spending import best_spending
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,9 @@ class Plan:
         sc_price, battery_price: what one more unit of energy in that store would earn.
         shortfall: the base load's energy that goes unmet; 0 unless planned with best effort.
         dark_time: the time for which that leaves the node without power.
+        task_power: each task's mean power, of shape (tasks, epochs). They add up to `power`.
+        charge_price: what one more unit of max_total_charge would earn. Charging pays while
+            efficiency * battery_price - charge_price is at least sc_price.
     """
 
     objective: float
@@ -52,6 +56,8 @@ class Plan:
     battery_price: Floats
     shortfall: Floats
     dark_time: Floats
+    task_power: Floats
+    charge_price: float
 
 
 def plan_of(
@@ -67,7 +73,7 @@ def plan_of(
     return Plan(
         objective=found.objective,
         upper_bound=found.upper_bound,
-        **vars(radio_settings(problem, curve, spent)),
+        **vars(best_spending(problem, curve, spent)),
         load_power=np.maximum(load_power, 0.0),
         sc_power=sc_power,
         battery_power=battery_power,
@@ -75,8 +81,17 @@ def plan_of(
         spill=horizon.totals(run.spill),
         sc_energy=horizon.ends(run.sc),
         battery_energy=horizon.ends(run.battery),
-        sc_price=horizon.ends(found.sc_price),
-        battery_price=horizon.ends(found.battery_price),
+        sc_price=horizon.ends(found.prices.sc),
+        battery_price=horizon.ends(found.prices.battery),
         shortfall=shortfall,
         dark_time=shortfall / (problem.base_power or 1.0),
+        charge_price=_charge_price(problem, horizon, found.prices),
     )
+
+
+def _charge_price(problem: Problem, horizon: Horizon, prices: Prices) -> float:
+    if problem.max_total_charge > 0:
+        return prices.charge
+    # With no allowance the search has no charge to price: the first unit goes to its best use.
+    margin = (problem.efficiency * prices.battery - prices.sc)[:: horizon.stride]
+    return float(margin[np.minimum(problem.harvest, problem.max_charge_power) > 0].max(initial=0))

@@ -10,7 +10,7 @@ import numpy as np
 
 from forebay.arrays import Floats
 from forebay.solver.curve import Curve
-from forebay.solver.horizon import Horizon
+from forebay.solver.horizon import BATTERY, Horizon, Prices
 from forebay.solver.problem import Mask
 
 _NEUTRAL = 1e-3  # a flow whose relative profit is within this may be in use
@@ -19,37 +19,37 @@ _MAX_SWEEPS = 100
 
 
 def lowest_prices(
-    horizon: Horizon, curve: Curve, spending: Mask, sc_price: Floats, battery_price: Floats
-) -> tuple[Floats, Floats]:
+    horizon: Horizon, curve: Curve, spending: Mask, prices: Prices, wear: float
+) -> Prices:
+    """`wear` is the price of the allowance to keep: that in `prices`, or 0 if that is noise."""
     # The search sets no price where no energy can be.
-    powered, charged = (horizon.load_reach > 0) & spending, horizon.battery_reach > 0
-    paid = curve.marginal(np.where(powered, curve.demand(sc_price * (1 + _NEUTRAL)), 0.0))
-    sc, battery = _log(sc_price), _log(battery_price)
-    sc_back, sc_forth = _conditions(
-        sc[:-1] - sc[1:],
-        _log(horizon.sc_keep[1:]),
-        room=horizon.sc_capacity > 0,
-        priced=horizon.sc_reach[:-1] > 0,
+    powered, holds = (horizon.load_reach > 0) & spending, horizon.reach > 0
+    paid = curve.marginal(np.where(powered, curve.demand(prices.sc * (1 + _NEUTRAL)), 0.0))
+    sc, battery = logs = _log(np.array(prices[:2]))
+    room = horizon.floor[:, :-1] < horizon.capacity[:, None]
+    kept = _log(horizon.keep[:, 1:])
+    back, forth = _conditions(logs[:, :-1] - logs[:, 1:], kept, room, room & holds[:, :-1])
+    along_sc, along_battery = map(_Paths, back, forth)
+    # A unit of charge costs the supercapacitor's price and the allowance's.
+    chargeable, loss = horizon.max_charge > 0, _log(np.array([horizon.efficiency]))
+    cost = _log(prices.sc + wear) if wear else sc
+    charge_back, charge_forth = _conditions(
+        cost - battery, loss, chargeable, chargeable & holds[BATTERY]
     )
-    room = horizon.floor[:-1] < horizon.battery_capacity
-    back, forth = _conditions(
-        battery[:-1] - battery[1:], _log(horizon.battery_keep[1:]), room, room & charged[:-1]
-    )
-    chargeable = horizon.max_charge > 0
-    loss = _log(np.array([horizon.efficiency]))
-    charge_back, charge_forth = _conditions(sc - battery, loss, chargeable, chargeable & charged)
-    draw_back, draw_forth = _conditions(battery - sc, 0.0, room=True, priced=charged)
-    to_sc, to_battery = np.maximum(charge_back, draw_forth), np.maximum(charge_forth, draw_back)
-    along_sc, along_battery = _Paths(sc_back, sc_forth), _Paths(back, forth)
+    draw_back, draw_forth = _conditions(battery - sc, 0.0, room=True, priced=holds[BATTERY])
 
-    sc = along_sc.longest(_log(np.where(powered, np.minimum(paid, sc_price), paid)))
+    sc = along_sc.longest(_log(np.where(powered, np.minimum(paid, prices.sc), paid)))
     for _ in range(_MAX_SWEEPS):
-        battery = along_battery.longest(sc + to_battery)
-        raised = battery + to_sc
+        cost = _log(_exp(sc) + wear) if wear else sc
+        battery = along_battery.longest(np.maximum(cost + charge_forth, sc + draw_back))
+        offered = battery + charge_back
+        if wear:  # what is left of a price that the allowance takes whole is noise
+            offered = _log(np.maximum(_exp(offered) - wear * (1 + 1e-8), 0.0))
+        raised = np.maximum(offered, battery + draw_forth)
         if (raised <= np.maximum(sc, _NEVER / 2) + 1e-6).all():
-            return _exp(sc), _exp(np.maximum(battery, sc))
+            return Prices(_exp(sc), _exp(np.maximum(battery, sc)), wear)
         sc = along_sc.longest(np.maximum(sc, raised))
-    return sc_price, battery_price
+    return prices
 
 
 def _conditions(

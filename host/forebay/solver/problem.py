@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence, Sized
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any, Literal
 
 import numpy as np
@@ -13,13 +14,15 @@ from forebay.errors import InputError
 
 Mask = NDArray[np.bool_]
 Progress = Callable[[float], object]  # takes the fraction done
+TaskTerms = tuple[float | Floats, float, float | Floats]  # gain, max_power, weight
 
 MAX_EPOCHS = 2_000_000
 MAX_LEVELS = 64
+MAX_TASKS = 16
 # Products of three inputs must stay within the range of a float.
 _LARGEST = 1e60
 
-_LIMITS = ("sc_capacity", "battery_capacity", "max_power", "max_charge_power")
+_LIMITS = ("sc_capacity", "battery_capacity", "max_power", "max_total_charge")
 _FRACTIONS = ("efficiency", "max_duty")
 _AMOUNTS = (
     "sc_initial",
@@ -31,6 +34,8 @@ _AMOUNTS = (
     "base_power",
     "circuit_power",
 )
+# What describes the radio, with its defaults. Tasks take its place.
+_RADIO = {"gain": 1.0, "weight": 1.0, "max_power": math.inf, "circuit_power": 0.0, "max_duty": 1.0}
 _CONTENTS = {"sc_initial": "sc_capacity", "battery_initial": "battery_capacity"}
 
 
@@ -54,11 +59,17 @@ class Problem:
         gain: the signal-to-noise ratio for each unit of power; a number or one for each epoch.
         max_power, max_duty: the radio's limits on power and on its share of the time.
         circuit_power: drawn on top of the transmit power while the radio is on.
-        max_charge_power: the limit into the battery, before its loss.
+        max_charge_power: the limit into the battery, before its loss; a number or one for each
+            epoch, such as 0 in frost.
         weight: multiplies an epoch's value; a number or one for each epoch.
-        battery_reserve: the least content at an epoch's end; a number or one for each epoch.
+        battery_reserve, sc_reserve: the least content at an epoch's end; a number or one for
+            each epoch.
         levels: (radiated power, drawn power) pairs, for a radio that has only these settings.
             The gain then applies to the radiated power, and max_power to the drawn.
+        max_total_charge: the limit on all epochs' charge together: an allowance of wear.
+        tasks: (gain, max_power, weight) for each of several tasks, in place of the radio. Each
+            earns weight * duration / 2 * ln(1 + gain * its power). Gain and weight are numbers
+            or have one entry for each epoch. An empty sequence leaves only the base load.
     """
 
     harvest: Floats
@@ -77,11 +88,14 @@ class Problem:
     max_power: float = math.inf
     circuit_power: float = 0.0
     max_duty: float = 1.0
-    max_charge_power: float = math.inf
+    max_charge_power: float | Floats = math.inf
     weight: float | Floats = 1.0
     battery_reserve: float | Floats = 0.0
     levels: Sequence[tuple[float, float]] = ()
     sc_final: float = 0.0
+    max_total_charge: float = math.inf
+    sc_reserve: float | Floats = 0.0
+    tasks: Sequence[TaskTerms] | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.arrival, str) or self.arrival not in ("packet", "continuous"):
@@ -94,8 +108,10 @@ class Problem:
             checked[name] = number(name, getattr(self, name), most=1.0)
         for name in _AMOUNTS:
             checked[name] = number(name, getattr(self, name))
-        for name in ("gain", "weight", "battery_reserve"):
+        for name in ("gain", "weight", "battery_reserve", "sc_reserve"):
             checked[name] = per_epoch(name, getattr(self, name), len(harvest))
+        most = math.inf if self.max_charge_power is None else self.max_charge_power
+        checked["max_charge_power"] = per_epoch("max_charge_power", most, len(harvest), math.inf)
         for content, capacity in _CONTENTS.items():
             if checked[content] > checked[capacity] * (1 + 1e-12):
                 raise InputError(
@@ -104,6 +120,8 @@ class Problem:
                 )
             checked[content] = min(checked[content], checked[capacity])
         checked["levels"] = _levels(self.levels, checked["max_power"])
+        if self.tasks is not None:
+            checked["tasks"] = _tasks(self.tasks, checked)
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 
@@ -170,6 +188,27 @@ def _array(name: str, given: Any, most: float = _LARGEST) -> Floats:
         raise InputError(f"{where} must be {allowed}, not {bad:g}")
     values.flags.writeable = False
     return values
+
+
+def _tasks(given: Any, checked: dict[str, Any]) -> tuple[TaskTerms, ...]:
+    stated = [name for name, usual in _RADIO.items() if np.any(checked[name] != usual)]
+    if stated or checked["levels"]:
+        raise InputError(f"tasks take the radio's place, so leave out {(stated or ['levels'])[0]}")
+    try:
+        rows = [(gain, most, weight) for gain, most, weight in islice(given, MAX_TASKS + 1)]
+    except (TypeError, ValueError):
+        raise InputError("tasks must be a sequence of (gain, max_power, weight)") from None
+    if len(rows) > MAX_TASKS:
+        raise InputError(f"there may be at most {MAX_TASKS} tasks")
+    epochs = len(checked["harvest"])
+    return tuple(
+        (
+            per_epoch(f"tasks[{index}]'s gain", gain, epochs),
+            limit(f"tasks[{index}]'s max_power", most),
+            per_epoch(f"tasks[{index}]'s weight", weight, epochs),
+        )
+        for index, (gain, most, weight) in enumerate(rows)
+    )
 
 
 def _levels(given: Any, max_power: float) -> tuple[tuple[float, float], ...]:

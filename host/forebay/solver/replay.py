@@ -7,7 +7,7 @@ from typing import cast
 import numpy as np
 
 from forebay.arrays import Floats
-from forebay.solver.horizon import Horizon, before
+from forebay.solver.horizon import BATTERY, SC, Horizon, after, before
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +36,7 @@ class Run:
 
     def missed(self, horizon: Horizon) -> float:
         """The energy by which the run misses the base load, or leaves too little in a store."""
-        short = max((horizon.floor - self.battery).max(), horizon.sc_final - self.sc[-1], 0.0)
+        short = max((horizon.floor - (self.sc, self.battery)).max(), 0.0)
         return float(self.unmet.sum() + short)
 
     def meets(self, horizon: Horizon) -> bool:
@@ -46,80 +46,90 @@ class Run:
 def replay(horizon: Horizon, wanted: Floats, route: Route) -> Run:
     """Spend `wanted` as far as the stores allow; fill the supercapacitor first and drain it first.
 
-    The exceptions come from `route`: charge early to reach its battery content, and, if the
-    battery leaks faster, draw early to reach its supercapacitor content. The stores then stay
-    at least as useful as on the route, so whatever it can serve is served.
+    The exceptions come from `route`: charge early to reach its battery content, leave it the
+    allowance that it needs later, and, if the battery leaks faster, draw early to reach its
+    supercapacitor content. The stores then stay at least as useful as on the route, so whatever
+    it can serve is served.
     """
-    sc_target = np.zeros(len(horizon))
-    if (horizon.battery_keep < horizon.sc_keep).any():
-        horizon.ends(sc_target)[:-1] = np.minimum(horizon.ends(route.sc)[:-1], horizon.sc_capacity)
-    sc_target[-1] = min(horizon.sc_final, horizon.sc_capacity)
-    battery_target = np.minimum(route.battery, horizon.battery_capacity)
+    sc_capacity, capacity = horizon.capacity
+    sc_floor = sc_target = np.minimum(horizon.floor[SC], sc_capacity)
+    if (horizon.keep[BATTERY] < horizon.keep[SC]).any():
+        sc_target = sc_floor.copy()
+        horizon.ends(sc_target)[:-1] = horizon.ends(np.clip(route.sc, sc_floor, sc_capacity))[:-1]
+    battery_target = np.minimum(route.battery, capacity)
     if horizon.stride == 2:  # charge nothing that the same epoch would draw again
         battery_target[::2] = np.minimum(battery_target[::2], battery_target[1::2])
-    net = horizon.harvest - horizon.base - wanted
-    sc, flow, battery = _steer(horizon, net, Route(sc_target, battery_target, route.charge))
+    early = np.minimum(route.charge, horizon.max_charge)
+    sc, flow, battery = _steer(horizon, wanted, Route(sc_target, battery_target, early))
 
-    lacking = np.maximum(-sc, 0.0)
-    lacking[-1] = max(lacking[-1], min(sc_target[-1] - sc[-1], wanted[-1]))
-    spent = np.maximum(wanted - lacking, 0.0)
+    # The task gives way to the floor, and the floor to the base load.
+    cut = np.clip(sc_floor - sc, 0.0, wanted)
+    sc += cut
     return Run(
-        spent=spent,
+        spent=wanted - cut,
         charge=np.maximum(flow, 0.0),
         draw=np.maximum(-flow, 0.0),
-        spill=np.where(sc - horizon.sc_capacity > horizon.rounding, sc - horizon.sc_capacity, 0.0),
-        unmet=np.maximum(lacking - wanted, 0.0),
-        sc=np.clip(sc + lacking, 0.0, horizon.sc_capacity),
-        battery=np.clip(battery, 0.0, horizon.battery_capacity),
+        spill=np.where(sc - sc_capacity > horizon.rounding, sc - sc_capacity, 0.0),
+        unmet=np.maximum(-sc, 0.0),
+        sc=np.clip(sc, 0.0, sc_capacity),
+        battery=np.clip(battery, 0.0, capacity),
     )
 
 
-def _steer(horizon: Horizon, net: Floats, route: Route) -> tuple[Floats, Floats, Floats]:
+def _steer(horizon: Horizon, wanted: Floats, route: Route) -> tuple[Floats, Floats, Floats]:
     """The supercapacitor before its limits, the flow to the battery, and the battery.
 
     This loop runs in every solve, so it calls no function where it can help it.
     """
-    sc_capacity, capacity, efficiency = (
-        horizon.sc_capacity,
-        horizon.battery_capacity,
-        horizon.efficiency,
-    )
-    sc, battery = horizon.sc_initial, horizon.battery_initial
+    (sc_capacity, capacity), (sc, battery) = horizon.capacity.tolist(), horizon.initial.tolist()
+    efficiency, charged = horizon.efficiency, 0.0
     results = np.empty((3, len(horizon)))
     scs, flows, batteries = map(_items, results)
-    early = np.minimum(route.charge, horizon.max_charge)
-    columns = net, horizon.sc_keep, horizon.battery_keep, horizon.floor, horizon.max_charge
-    for i, gained, sc_keep, keep, floor, most, sc_target, target, allowed in zip(
-        range(len(horizon)), *map(_items, (*columns, route.sc, route.battery, early)), strict=True
+    most_by = _items(_most_charged(horizon.allowance, route.charge))
+    sc_floors, floors, mosts, targets, early, loads = map(
+        _items, (*horizon.floor, horizon.max_charge, route.battery, route.charge, wanted)
+    )
+    columns = horizon.harvest - horizon.base - wanted, *horizon.keep, route.sc
+    for i, gained, sc_keep, keep, sc_target in zip(
+        range(len(horizon)), *map(_items, columns), strict=True
     ):
         sc = sc * sc_keep + gained
         battery *= keep
         spare, flow = sc - sc_target, 0.0
         if spare < 0.0:
-            if battery > floor:
+            if battery > (floor := floors[i]):
                 flow = spare if battery + spare > floor else floor - battery
                 battery += flow
-        elif most > 0.0:
-            if battery < target:
+        elif (most := mosts[i]) > 0.0:
+            if battery < (target := targets[i]):
                 flow = (target - battery) / efficiency
-                if flow > allowed or flow > spare:
+                if flow > (allowed := early[i]) or flow > spare:
                     flow = allowed if allowed < spare else spare
             if sc - flow > sc_capacity:
                 flow = sc - sc_capacity
                 if flow > most or battery + efficiency * flow > capacity:
                     flow = min(most, (capacity - battery) / efficiency)
+            if charged + flow > most_by[i]:
+                flow = max(most_by[i] - charged, 0.0)
+            charged += flow
             battery += efficiency * flow
         scs[i] = sc = sc - flow
         flows[i] = flow
         batteries[i] = battery
-        if sc < 0.0:
-            sc = 0.0
-        elif sc > sc_capacity:
+        if sc > sc_capacity:
             sc = sc_capacity
+        elif spare < flow and sc < sc_floors[i]:
+            sc = max(min(sc + loads[i], sc_floors[i], sc_capacity), 0.0)
     return results[0], results[1], results[2]
 
 
-def ease(horizon: Horizon, run: Run) -> Route:
+def _most_charged(allowance: float, planned: Floats) -> Floats:
+    """The most to have charged by each slot's end: all that later slots do not plan to use."""
+    later = after(np.cumsum(planned[::-1])[::-1])
+    return np.maximum(allowance - later, np.minimum(np.cumsum(planned), allowance))
+
+
+def leanest_route(horizon: Horizon, run: Run) -> Route:
     """The route that asks no more of the stores than the rest of `run` needs.
 
     Where energy is plentiful, any contents are optimal. Going backwards, this lets each slot's
@@ -127,14 +137,14 @@ def ease(horizon: Horizon, run: Run) -> Route:
     """
     efficiency, most = horizon.efficiency, _items(horizon.max_charge)
     net = _items(horizon.harvest - horizon.base - run.spent)
-    sc_keep, keep, floor = map(_items, (horizon.sc_keep, horizon.battery_keep, horizon.floor))
-    sc_held = _items(horizon.sc_keep * before(run.sc, horizon.sc_initial))
-    held = _items(horizon.battery_keep * before(run.battery, horizon.battery_initial))
+    sc_keep, keep, sc_floor, floor = map(_items, (*horizon.keep, *horizon.floor))
+    sc_held = _items(horizon.keep[SC] * before(run.sc, horizon.initial[SC]))
+    held = _items(horizon.keep[BATTERY] * before(run.battery, horizon.initial[BATTERY]))
     needs = np.zeros((3, len(horizon)))
     sc_needs, battery_needs, charges = map(_items, needs)
-    sc, battery = horizon.sc_final, 0.0
+    sc = battery = 0.0
     for i in reversed(range(len(horizon))):
-        sc_needs[i] = sc
+        sc_needs[i] = sc = max(sc, sc_floor[i])
         battery_needs[i] = battery = max(battery, floor[i])
         flow = min(sc_held[i] + net[i] - sc, most[i])
         if flow > 0.0:

@@ -22,15 +22,15 @@ def solve(problem: Problem, *, best_effort: bool = False, progress: Progress | N
 
     Args:
         best_effort: instead of raising, keep the dark time as short as it can be, then come as
-            near to the reserve and the final contents as that allows, then optimise. See the
-            plan's `shortfall`.
+            near to the reserves and the final contents as that allows, then optimise. The limits
+            on charging always hold. See the plan's `shortfall`.
         progress: is called now and then with the fraction done.
 
     Raises:
-        Infeasible: no plan meets the base load, the reserve and the final contents.
+        Infeasible: no plan meets the base load, the reserves and the final contents.
 
     Warns:
-        ForebayWarning: the plan is feasible, but its bound is not within 1e-6.
+        ForebayWarning: the bound is not within 1e-6 above the objective.
     """
     if is_paper_problem(problem):
         plan: Plan = solve_paper(problem)
@@ -54,11 +54,8 @@ def _solve_whole(problem: Problem, best_effort: bool, progress: Progress | None)
         missed = shortfall.sum() + found.run.missed(horizon)
         if not best_effort and missed > 10 * horizon.tolerance:
             _warn(f"the problem is barely feasible, and the plan lacks {missed:.2g} of energy")
-    if not found.certified:
-        _warn(
-            f"the plan is feasible, but not certified as optimal: it earns {found.objective:.9g}, "
-            f"and the best might earn up to {found.upper_bound:.9g}"
-        )
+    if found.doubt:
+        _warn(found.doubt)
     return plan_of(problem, horizon, by_epoch, found, shortfall)
 
 

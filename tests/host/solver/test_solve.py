@@ -13,7 +13,14 @@ from forebay.solver import demand, feasible, interior, value
 from forebay.solver.banded import Factors, padded
 from support import reference_file
 from support.convex import optimum, whole_program
-from support.problems import check_plan, rescaled, sunny_days, whole_problem
+from support.problems import (
+    cell_problem,
+    check_plan,
+    rescaled,
+    sunny_days,
+    task_problem,
+    whole_problem,
+)
 
 pytestmark = pytest.mark.filterwarnings(
     "error::forebay.errors.ForebayWarning", "error::RuntimeWarning", "ignore:Solution may be"
@@ -31,9 +38,10 @@ def feasible_problems(count):
     return [p for p in map(whole_problem, range(count)) if feasible(p)]
 
 
-def test_reference_cases():
-    cases = json.loads(reference_file("cases.json").read_text())
-    assert len(cases) == 160
+@pytest.mark.parametrize(("name", "count"), [("cases.json", 160), ("cases-cells.json", 80)])
+def test_reference_cases(name, count):
+    cases = json.loads(reference_file(name).read_text())
+    assert len(cases) == count
     for case in cases:
         problem = Problem(**case["problem"])
         if case["objective"] == "infeasible":
@@ -46,7 +54,7 @@ def test_reference_cases():
 
 @pytest.mark.parametrize("seed", range(150))
 def test_matches_the_convex_program(seed):
-    problem = whole_problem(seed)
+    problem = (whole_problem, cell_problem, task_problem)[seed % 3](seed // 3)
     expected = optimum(*whole_program(problem))
     assert feasible(problem) == (expected is not None)
     if expected is None:
