@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
@@ -150,6 +151,16 @@ class Interpreter:
             self._process.send_signal(signal.SIGINT)
         else:
             self.write(encode_event("break"))
+
+    def cpu_s(self) -> float:
+        """The processor time that it has used, or where that cannot be had, the real time."""
+        try:
+            fields = (
+                Path(f"/proc/{self._process.pid}/stat").read_bytes().rpartition(b")")[2].split()
+            )
+            return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+        except (OSError, IndexError):
+            return time.monotonic()
 
     def kill(self) -> None:
         self._process.kill()

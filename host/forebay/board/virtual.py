@@ -38,6 +38,7 @@ class VirtualBoard:
     speed: sleeps and timeouts pass this many times faster.
     ticks_ms: what `time.ticks_ms()` starts from at each boot.
     boot_ms: how long the board is deaf after each reset, before boot.py.
+    debugger: as if one were attached, main.py is not run and the watchdog never bites.
     """
 
     def __init__(
@@ -57,6 +58,7 @@ class VirtualBoard:
         speed: int = 1,
         ticks_ms: int = 0,
         boot_ms: int = 0,
+        debugger: bool = False,
     ) -> None:
         _check_choice("chip", chip, CHIPS)
         _check_choice("file system", filesystem, FILESYSTEMS)
@@ -78,6 +80,7 @@ class VirtualBoard:
             "speed": speed,
             "ticks_ms": ticks_ms,
             "boot_ms": boot_ms,
+            "debugger": debugger,
         }
         with ExitStack() as stack:
             folder = Path(tempfile.mkdtemp(prefix="forebay-board-"))
@@ -113,7 +116,7 @@ class VirtualBoard:
 
     def _make_flash(self, flash_bytes: int, flash_from: StrPath | None) -> None:
         if flash_from:
-            _copy(Path(flash_from), self._flash)
+            copy_flash(Path(flash_from), self._flash)
         elif self._on_micropython:
             with self._flash.open("wb") as image:
                 image.truncate(flash_bytes)
@@ -191,7 +194,7 @@ class VirtualBoard:
 
     def save_flash(self, path: StrPath) -> None:
         """Copy the flash as it is now, for `flash_from`."""
-        _copy(self._flash, Path(path))
+        copy_flash(self._flash, Path(path))
 
     def skip(self, seconds: float, timeout_s: float = 60) -> None:
         """Run the board through that much sleeping and waiting at once, and then return."""
@@ -220,6 +223,10 @@ class VirtualBoard:
         """Put a "max17048" or an "lc709204f" on the I2C bus, or None to remove it."""
         self._board.set(gauge=model and gauge_inputs(model, cell_v, fraction, cell_c))
 
+    def set_inputs(self, **inputs: object) -> None:
+        """Replace whole groups of inputs, by their names in firmware/core.py."""
+        self._board.set(**inputs)
+
     def set_temperature(self, celsius: float) -> None:
         """Set what the chip's own sensor reads."""
         self._board.set(temperature_c=celsius)
@@ -239,7 +246,7 @@ def gauge_inputs(model: str, cell_v: float, fraction: float, cell_c: float) -> d
     return {"model": model, "address": _GAUGE_ADDRESSES[model], **inputs}
 
 
-def _copy(source: Path, target: Path) -> None:
+def copy_flash(source: Path, target: Path) -> None:
     (shutil.copytree if source.is_dir() else shutil.copyfile)(source, target)
 
 

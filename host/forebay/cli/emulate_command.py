@@ -9,18 +9,23 @@ from contextlib import suppress
 
 from forebay.board import VirtualBoard
 from forebay.board.virtual import CHIPS, FILESYSTEMS, FLASH_BYTES, HEAP_BYTES
-from forebay.board.wiring import chip_for, wire
+from forebay.board.wiring import wire
 from forebay.node import load_node
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--node", metavar="TOML", help="wire the ADC pins, current monitor and UART as it says"
+        "--node", metavar="TOML", help="wire the ADC pins, I2C parts and UART as it says"
     )
     parser.add_argument(
         "--chip",
         choices=CHIPS,
-        help="whose behaviour to reproduce (default: rp2, or esp32 if the node's pins need it)",
+        help="whose behaviour to reproduce (default: rp2, or the node's)",
+    )
+    parser.add_argument(
+        "--firmware",
+        metavar="VERSION",
+        help="the MicroPython whose faults to reproduce, such as 1.25 (default: 1.29)",
     )
     parser.add_argument(
         "--filesystem", choices=FILESYSTEMS, default=FILESYSTEMS[0], help="(default: %(default)s)"
@@ -41,10 +46,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     node = load_node(args.node) if args.node else None
-    chip = args.chip or (chip_for(node) if node else CHIPS[0])
+    chip = args.chip or (node.board.likely_chip if node else CHIPS[0])
     with VirtualBoard(
         micropython=args.micropython,
         chip=chip,
+        firmware=args.firmware,
         filesystem=args.filesystem,
         flash_bytes=args.flash_kb * 1024,
         heap_bytes=args.heap_kb * 1024,

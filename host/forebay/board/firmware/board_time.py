@@ -15,7 +15,10 @@ def _days(year: int, month: int, day: int) -> int:
     )
 
 
-def _epoch_unix_s() -> int:
+RP2_START_MS = _days(2021, 1, 1) * 86_400_000  # every boot sets its RTC to this
+
+
+def epoch_unix_s() -> int:
     return _days(2000, 1, 1) * 86400 if _core.settings["chip"] == "esp32" else 0
 
 
@@ -60,7 +63,7 @@ def time() -> int:
 
 
 def gmtime(seconds: "int | None" = None) -> tuple:
-    return tuple(_time.gmtime((time() if seconds is None else seconds) + _epoch_unix_s()))[:8]
+    return tuple(_time.gmtime((time() if seconds is None else seconds) + epoch_unix_s()))[:8]
 
 
 localtime = gmtime
@@ -68,4 +71,4 @@ localtime = gmtime
 
 def mktime(date: tuple) -> int:
     year, month, day, hour, minute, second = date[:6]
-    return _days(year, month, day) * 86400 + hour * 3600 + minute * 60 + second - _epoch_unix_s()
+    return _days(year, month, day) * 86400 + hour * 3600 + minute * 60 + second - epoch_unix_s()

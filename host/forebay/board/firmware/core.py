@@ -2,11 +2,13 @@
 
 Ctrl-C and the watchdog take effect where a program waits, prints or asks the time. A signal could
 strike inside the garbage collector, so the host sends one only to a program that does none of it.
+
+This is the chip in real time. On the bench, lockstep.py replaces the functions that involve time.
 """
 
 import time
 
-from .channel import Decoder, encode_event
+from .channel import Decoder, encode_data, encode_event
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -31,6 +33,8 @@ settings: "dict[str, Any]" = {
     "rtc_memory": "",
     "scratch": [0, 0, 0, 0],  # the rp2's watchdog registers
     "held": [],  # an ESP32's held pins, each with its level
+    "lockstep": False,  # it is on the bench
+    "debugger": False,  # main.py is not run, and the watchdog is held
     "speed": 1,
     "skip_ms": 0,  # all the waiting that the host has asked to skip
     "skipped_ms": 0,  # and how much of that is done
@@ -43,7 +47,7 @@ settings: "dict[str, Any]" = {
 
 
 class ChipReset(BaseException):
-    """Stands for a reset when no host is attached."""
+    """Stands for a reset where no host ends the interpreter."""
 
 
 class Input:
@@ -101,6 +105,12 @@ def send(*event: object) -> None:
         host.write(encode_event(*event))
 
 
+def emit(data: bytes) -> None:
+    """Write to the console."""
+    if host:
+        host.write(encode_data(data))
+
+
 def drive(pin: int, level: "int | None") -> None:
     """A pin has changed. None: it floats."""
     send("pin", settings["time_ms"] + uptime_ms(), pin, level)
@@ -145,7 +155,7 @@ def reset(cause: str) -> None:
 
 def set_watchdog(timeout_ms: int) -> None:
     global _watchdog_ms
-    _watchdog_ms = timeout_ms
+    _watchdog_ms = 0 if settings["debugger"] else timeout_ms
     _wind_watchdog()
     report()
 
@@ -183,14 +193,14 @@ def _on_uart(text: str) -> None:
 commands["set"] = settings.update
 commands["uart"] = _on_uart
 commands["ping"] = lambda: send("pong")
-_decoder = Decoder(_on_console, lambda name, *arguments: commands[name](*arguments))
+decoder = Decoder(_on_console, lambda name, *arguments: commands[name](*arguments))
 
 
 def receive(timeout_ms: int = 0) -> bool:
     """Take in what the host has sent, waiting up to timeout_ms of real time for it."""
     chunk = host.read(timeout_ms) if host else b""
     if chunk:
-        _decoder.feed(chunk)
+        decoder.feed(chunk)
     return bool(chunk)
 
 

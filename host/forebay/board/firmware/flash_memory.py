@@ -46,18 +46,22 @@ class Flash:
     def mount(self) -> None:
         """Power up and mount at /. As on an rp2, what cannot be mounted is formatted."""
         _move_host_files()
-        self.device = _Device(self)
         try:
             os.umount("/")
         except OSError:
             pass
         try:
-            os.mount(self._filesystem(self.device, **self._options), "/")
+            os.mount(self.power_up(), "/")
         except OSError:
             self.formats += 1
             self._filesystem.mkfs(self.device, **self._options)
             os.mount(self._filesystem(self.device, **self._options), "/")
         os.chdir("/")
+
+    def power_up(self) -> object:
+        """The file system, read afresh."""
+        self.device = _Device(self)
+        return self._filesystem(self.device, **self._options)
 
     def cut_at(self, write: int, torn: bool = False) -> None:
         """Lose power at that write from now, counting from 1. Write 0 calls the cut off.
@@ -77,7 +81,7 @@ class Flash:
         self.image.write(snapshot)
         self.mount()
 
-    def on_write(self) -> None:
+    def on_write(self, count: int, erases: bool) -> None:
         """Called before each write."""
 
     def on_cut(self) -> None:
@@ -88,7 +92,7 @@ class Flash:
         return self.image.read(count)
 
     def write(self, address: int, data: bytes) -> None:
-        self.on_write()
+        self.on_write(len(data), data is _Device.ERASED)
         self.writes += 1
         cut = self.writes == self._cut_write
         if cut:
@@ -117,7 +121,7 @@ def _move_host_files() -> None:
 class _Device:
     """The block device of one power-up. Files left open by an earlier one can change nothing."""
 
-    _ERASED = b"\xff" * 4096
+    ERASED = b"\xff" * 4096
 
     def __init__(self, flash: Flash) -> None:
         self._flash = flash
@@ -141,4 +145,4 @@ class _Device:
             return flash.size_bytes // flash.block_bytes
         if operation == _BLOCK_SIZE:
             return flash.block_bytes
-        return self.writeblocks(argument, self._ERASED) if operation == _ERASE else 0
+        return self.writeblocks(argument, self.ERASED) if operation == _ERASE else 0

@@ -9,27 +9,27 @@ _LAST_RTC_PIN = 21  # an ESP32-S3 holds the others in deep sleep only after gpio
 _SENSOR = "sensor"
 
 _outputs: "dict[int, int]" = {}  # as the program set them
-_held: "dict[int, int | None]" = dict(_settings["held"])
+_held: "dict[int, int | None]" = {}
 _lines: "dict[int, int]" = {}  # what is on the wires; a pin that floats is left out
 _hold_in_deep_sleep = False
 
 
 def _put(pin: int, level: "int | None") -> None:
     if _lines.get(pin) != level:
+        core.drive(pin, level)  # first: on a chip that has been reset it raises
         if level is None:
             del _lines[pin]
         else:
             _lines[pin] = level
-        core.drive(pin, level)
 
 
-def restart(cause: str) -> None:
+def restart() -> None:
     """A reset makes inputs of all pins. An ESP32's holds last until it loses power."""
     global _hold_in_deep_sleep
     _outputs.clear()
     _hold_in_deep_sleep = False
-    if cause == "power":
-        _held.clear()
+    _held.clear()
+    _held.update(_settings["held"])
     for pin in list(_lines) + list(_held):
         _put(pin, _held.get(pin))
 
@@ -56,6 +56,12 @@ def wake_up() -> None:
 def gpio_deep_sleep_hold(enable: bool) -> None:
     global _hold_in_deep_sleep
     _hold_in_deep_sleep = enable
+
+
+def wake_on_ext0(pin: "Pin | None", level: bool) -> None:
+    """Checks the pin, but no input ends a sleep here."""
+    if pin and pin.id > _LAST_RTC_PIN:
+        raise ValueError("invalid pin")
 
 
 class Pin:
@@ -101,7 +107,7 @@ class Pin:
     def value(self, value: object = None) -> "int | None":
         pin = self.id
         if value is None:
-            core.sense()
+            core.receive()
             return _lines.get(pin, _settings["levels"].get(str(pin), int(self._pulled_up)))
         if pin in _outputs:
             _outputs[pin] = level = 1 if value else 0

@@ -13,6 +13,7 @@ _RP2 = _settings["chip"] == "rp2"
 _RP2_WATCHDOG_MAX_MS = 8388
 _RP2_SLEEP_MAX_MS = (1 << 32) // 1000
 _RP2_SCRATCH_AT = 0x4005800C  # the watchdog's SCRATCH0
+_RP2_WATCHDOG_OFF = 0x4005B000, 1 << 30  # ENABLE, at the alias of CTRL that clears bits
 # MicroPython issue 16519. The fix came after 1.29.
 _RTC_STOPS_ASLEEP = _RP2 and [1, 24] <= _settings["version"][:2] <= [1, 29]
 
@@ -48,7 +49,7 @@ if _RP2 and _settings["version"] >= [1, 29]:
 
 
 class _Registers:
-    """Of all the chip's memory, only the first four of an rp2's scratch registers."""
+    """Of all the chip's memory, only an rp2's watchdog: its switch, and four scratch words."""
 
     def _index(self, address: int) -> int:
         if not _RP2 or address not in range(_RP2_SCRATCH_AT, _RP2_SCRATCH_AT + 16, 4):
@@ -59,7 +60,10 @@ class _Registers:
         return (_settings["scratch"][self._index(address)] ^ 1 << 31) - (1 << 31)  # signed
 
     def __setitem__(self, address: int, value: int) -> None:
-        _settings["scratch"][self._index(address)] = value & 0xFFFFFFFF
+        if _RP2 and (address, value) == _RP2_WATCHDOG_OFF:
+            _core.set_watchdog(0)
+        else:
+            _settings["scratch"][self._index(address)] = value & 0xFFFFFFFF
 
 
 mem32 = _Registers()

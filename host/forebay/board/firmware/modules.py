@@ -57,15 +57,18 @@ def hardware_modules() -> dict:
     from . import board_time, gpio, machine, polling
 
     core.held_pins = gpio.held
-    gpio.restart(core.settings["reset"])
+    gpio.restart()
     hardware = {"machine": machine, "time": board_time, "select": polling}
     if core.settings["chip"] == "rp2":
-        core.settings["rtc_ms"] = board_time.mktime((2021, 1, 1, 0, 0, 0)) * 1000
+        core.settings["rtc_ms"] = board_time.RP2_START_MS
     else:
         hardware["esp32"] = Overlay(
             None,
             gpio_deep_sleep_hold=gpio.gpio_deep_sleep_hold,
             mcu_temperature=gpio.mcu_temperature,
+            wake_on_ext0=gpio.wake_on_ext0,
+            WAKEUP_ALL_LOW=False,
+            WAKEUP_ANY_HIGH=True,
         )
     return hardware
 

@@ -5,7 +5,9 @@ Programs get their own `open` and `import`, so CPython's library keeps its own `
 
 import _thread
 import builtins
+import functools
 import gc
+import math
 import os
 import posixpath
 import queue
@@ -22,6 +24,7 @@ NAME = "CPython %d.%d.%d" % sys.version_info[:3]
 
 _BLOCK_BYTES = 4096
 _DIRECTORY, _FILE = 0x4000, 0x8000
+_compile = functools.lru_cache(256)(compile)  # a board on the bench boots often
 _BREAK = encode_event("break")
 
 
@@ -77,10 +80,14 @@ class _Files:
     def __init__(self) -> None:
         self._cwd = "/"
 
+    def on_open(self, real_path: str, mode: str) -> None:
+        """Called before a file is opened."""
+
     def _real(self, path: str) -> str:
         return "flash" + posixpath.normpath(posixpath.join(self._cwd, os.fsdecode(path)))
 
     def open(self, path: str, mode: str = "r") -> object:
+        self.on_open(self._real(path), mode)
         if "b" in mode:
             return open(self._real(path), mode, buffering=0)
         return open(self._real(path), mode, encoding="utf-8", newline="")
@@ -128,16 +135,39 @@ class _Files:
         pass
 
 
+@functools.cache
 def _asyncio() -> modules.Overlay:
+    """CPython's own, on the board's time."""
     import asyncio
+    import selectors
 
-    return modules.Overlay(asyncio, sleep_ms=lambda ms: asyncio.sleep(ms / 1000))
+    class Selector(selectors.SelectSelector):
+        def select(self, timeout: "float | None" = None) -> list:
+            core.wait(core.FOREVER if timeout is None else math.ceil(timeout * 1000))
+            return []
+
+    class Loop(asyncio.SelectorEventLoop):
+        def time(self) -> float:
+            return core.uptime_ms() / 1000
+
+    def new_event_loop() -> Loop:
+        asyncio.set_event_loop(loop := Loop(Selector()))
+        return loop
+
+    return modules.Overlay(
+        asyncio,
+        run=lambda coroutine: new_event_loop().run_until_complete(coroutine),
+        new_event_loop=new_event_loop,
+        get_event_loop=lambda: asyncio._get_running_loop() or new_event_loop(),
+        sleep_ms=lambda ms: asyncio.sleep(ms / 1000),
+        wait_for_ms=lambda waited, ms: asyncio.wait_for(waited, ms / 1000),
+    )
 
 
 class System:
     def __init__(self) -> None:
-        self._files = _Files()
-        self.open = self._files.open
+        self.files = _Files()
+        self.open = self.files.open
         self._sys = modules.Overlay(
             sys,
             platform=core.settings["chip"],
@@ -152,14 +182,14 @@ class System:
         heap_bytes = core.settings["heap_bytes"]
         self._built_in = modules.hardware_modules() | {
             "sys": self._sys,
-            "os": self._files,
+            "os": self.files,
             "micropython": micropython_module(),
             "gc": modules.Overlay(gc, mem_free=lambda: heap_bytes, mem_alloc=lambda: 0),
         }
         missing = modules.leave_out(
             lambda name: self._built_in.get(name) or __import__(name), self._built_in
         )
-        self._builtins = vars(builtins) | {
+        self.builtins = vars(builtins) | {
             "open": self.open,
             "input": console_input,
             "print": console_print,
@@ -173,12 +203,12 @@ class System:
         """Forget the last program, and return the next one's globals."""
         self._sys.modules = dict(self._built_in)
         self._sys.path = ["", "/lib"]
-        self._files.chdir("/")
-        return {"__name__": "__main__", "__builtins__": self._builtins}
+        self.files.chdir("/")
+        return {"__name__": "__main__", "__builtins__": self.builtins}
 
     def _execfile(self, path: str) -> None:
         with self.open(path, "rb") as source:
-            code = compile(source.read(), path, "exec")
+            code = _compile(source.read(), path, "exec")
         exec(code, sys._getframe(1).f_globals)
 
     def _import(
@@ -212,11 +242,11 @@ class System:
             for file in (path + "/__init__.py", path + ".py"):
                 try:
                     with self.open(file, "rb") as source:
-                        code = compile(source.read(), file, "exec")
+                        code = _compile(source.read(), file, "exec")
                 except OSError:
                     continue
                 module = loaded[name] = ModuleType(name)
-                vars(module).update(__file__=file, __builtins__=self._builtins)
+                vars(module).update(__file__=file, __builtins__=self.builtins)
                 if file != path + ".py":
                     module.__path__ = path
                 try:

@@ -38,7 +38,7 @@ class Pipe:
 
 
 class _BoardFlash(Flash):
-    def on_write(self) -> None:
+    def on_write(self, count: int, erases: bool) -> None:
         core.send("write")
         uart = core.uart
         if uart and core.settings["chip"] == "rp2":  # it writes with interrupts off
@@ -67,8 +67,8 @@ class System:
     def __init__(self) -> None:
         settings = core.settings
         image = open("flash", "r+b")  # noqa: SIM115
-        self._flash = _BoardFlash(settings["flash_bytes"], settings["filesystem"], image)
-        core.commands["cut"] = self._flash.cut_at
+        self.flash = _BoardFlash(settings["flash_bytes"], settings["filesystem"], image)
+        core.commands["cut"] = self.flash.cut_at
         modules.install()
         if missing := modules.leave_out(__import__, sys.modules):
             builtins.__import__ = modules.refusing(__import__, missing)
@@ -91,16 +91,21 @@ class System:
         self._modules = dict(sys.modules)
         self._ballast = None
 
-    def start(self) -> dict:
-        """Forget the last program, mount the flash, and return the next one's globals."""
+    def forget(self) -> dict:
+        """Forget the last program, and return the next one's globals."""
         sys.modules.clear()
         sys.modules.update(self._modules)
         sys.path[:] = ["", ".frozen", "/lib"]
-        self._flash.mount()
+        return {"__name__": "__main__"}
+
+    def start(self) -> dict:
+        """As `forget`, with the flash mounted afresh and the heap at its size."""
+        names = self.forget()
+        self.flash.mount()
         gc.collect()
         if not self._ballast:
             self._take_spare_heap()
-        return {"__name__": "__main__"}
+        return names
 
     def _take_spare_heap(self) -> None:
         """Leave heap_bytes free. Single blocks fill the holes, so that the rest is in one piece."""

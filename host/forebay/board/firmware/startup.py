@@ -24,6 +24,11 @@ def _run_file(system: port.System, repl: Repl, name: str) -> None:
 def main() -> None:
     settings = core.settings
     core.power_up(port.Pipe())
+    if settings["lockstep"]:
+        from . import on_bench
+
+        on_bench.run(port)
+        return
     system = port.System()
     banner = "%s; virtual %s board" % (port.NAME.replace(" ", " v"), settings["chip"])
     repl = Repl(banner, port.print_exception)
@@ -34,7 +39,7 @@ def main() -> None:
     while core.host:
         try:
             _run_file(system, repl, "boot.py")
-            if not repl.raw:
+            if not (repl.raw or settings["debugger"]):
                 _run_file(system, repl, "main.py")
             repl.run()
         except SystemExit:

@@ -1,7 +1,6 @@
 """The console's streams and the UART."""
 
 from . import core
-from .channel import encode_data
 
 
 def _as_bytes(data: "bytes | str") -> bytes:
@@ -56,8 +55,7 @@ class Console(Stream):
 
     def write(self, data: "bytes | str", most: "int | None" = None) -> int:
         data = _as_bytes(data)[:most]
-        if core.host:
-            core.host.write(encode_data(data))
+        core.emit(data)
         return len(data)
 
 

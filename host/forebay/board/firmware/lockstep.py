@@ -1,0 +1,252 @@
+"""The chip's time on the bench: virtual, and in step with the host's circuit.
+
+Nothing here looks at real time. The chip runs ahead of the host and writes what it does in a
+journal, which it hands over when it needs an input, before it writes its flash, and at a time that
+the host names. If the supply failed meanwhile, the chip restarts as from that moment: all that it
+did later was in RAM. So a nap in which nothing is read costs no exchange with the host.
+
+`attach` puts these functions in place of core's.
+"""
+
+from . import core, costs
+from .channel import encode_event
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+_NEVER = 1 << 60
+_FRESH_US = 100_000  # how long inputs hold while the chip is awake and switches nothing
+_LONG_AWAKE_US = 500_000  # the host books less than this at the end of the sleep that follows
+_BUSY_US = 60_000_000  # a program that computes for this long will not stop
+_JOURNAL_ENTRIES = 200
+_MOST_CAUGHT = 100
+
+_CALL_US = costs.CALL_US
+_settings = core.settings
+_journal: list = []  # (time, µs asleep and wakes since the entry before, kind, values)
+_now_us = _boot_us = _noted_us = _waited_us = _slept_us = _wakes = _waits = 0
+_due_us = 0  # nothing needs attention before this
+_fresh_us = 0  # the inputs hold until this
+_watchdog_us, _bite_us = 0, _NEVER
+_noise_at = _caught = 0
+_asleep = False
+ended: "dict | None" = None  # once the chip has been reset, the settings for its next boot
+
+
+def attach() -> None:
+    for name in ("uptime_ms", "now_ms", "wait", "sleep", "reset", "set_watchdog", "feed_watchdog"):
+        setattr(core, name, globals()[name])
+    for name in ("drive", "sense", "convert", "transfer", "emit"):
+        setattr(core, name, globals()[name])
+    core.send = core.report = core.receive = lambda *_: None
+
+
+def now_us() -> int:
+    return _now_us
+
+
+def note(kind: str, *values: object) -> None:
+    global _slept_us, _wakes, _noted_us
+    if ended:
+        _unwind()
+    _journal.append((_now_us, _slept_us, _wakes, kind, values))
+    _noted_us = _now_us
+    _slept_us = _wakes = 0
+    if len(_journal) > _JOURNAL_ENTRIES and kind:
+        exchange()
+
+
+def disturb(kind: str, *values: object) -> None:
+    """Note something that changes the inputs."""
+    global _fresh_us
+    _fresh_us = 0
+    note(kind, *values)
+
+
+def exchange(wants_inputs: bool = False) -> None:
+    """Hand over the journal, and take in the host's answer."""
+    global _waits, _fresh_us
+    note("")
+    _ask("journal", _journal, wants_inputs, _waits)
+    _journal.clear()
+    _waits = 0
+    if restart := _settings.pop("restart", None):
+        _end(*restart)
+    if wants_inputs:
+        _fresh_us = _now_us + _FRESH_US
+    _plan()
+
+
+def _ask(*event: object) -> None:
+    core.host.write(encode_event(*event))
+    _settings["until_us"] = None
+    while _settings["until_us"] is None:
+        core.decoder.feed(core.host.read(core.FOREVER))
+
+
+def _end(cause: str, at_us: int) -> None:
+    """Unwind the program. Its `finally` blocks run, but on a chip that does nothing more."""
+    global ended, _due_us, _fresh_us, _caught
+    ended = {
+        "reset": cause,
+        "now_us": at_us,
+        "rtc_ms": _settings["rtc_ms"] + uptime_ms(),
+        "rtc_memory": _settings["rtc_memory"],
+        "scratch": _settings["scratch"][:],
+        "held": core.held_pins(),
+    }
+    _due_us = _fresh_us = _caught = 0
+    raise core.ChipReset(cause)
+
+
+def _unwind() -> None:
+    global _caught
+    _caught += 1
+    if _caught > _MOST_CAUGHT:  # by a bare `except` in a loop; only a new interpreter will do
+        _ask("caught", ended, _journal)
+    raise core.ChipReset(ended["reset"])
+
+
+def boot() -> None:
+    """Start the clocks as the settings say. The chip's own start-up passes."""
+    global ended, _now_us, _boot_us, _slept_us, _due_us, _asleep, _waited_us
+    ended, _asleep = None, False
+    if _settings["reset"] == "power":
+        _waited_us = _settings["now_us"]
+    _now_us = _boot_us = _settings["now_us"]
+    set_watchdog(0)
+    boot_us = costs.BOOT_US[_settings["chip"]]
+    disturb("boot", _settings["reset"], boot_us)
+    _now_us += boot_us
+    _slept_us += boot_us  # the board's boot_j pays for this time
+    _due_us = 0
+
+
+def _plan() -> None:
+    global _due_us
+    _due_us = min(_settings["until_us"], _bite_us, _waited_us + _BUSY_US)
+
+
+def _attend() -> None:
+    global _waited_us
+    if ended:
+        _unwind()
+    if _now_us >= _settings["until_us"]:
+        exchange()
+    if _now_us >= _bite_us:
+        note("watchdog", _asleep)
+        reset("watchdog")
+    if _now_us >= _waited_us + _BUSY_US:
+        note("busy")
+        _waited_us = _now_us
+        raise KeyboardInterrupt  # for its traceback
+    _plan()
+
+
+def work(span_us: int) -> None:
+    """The chip computes for this long."""
+    global _now_us
+    _now_us += span_us
+    if _now_us >= _due_us:
+        _attend()
+
+
+def uptime_ms() -> int:
+    return (_now_us - _boot_us) // 1000
+
+
+def now_ms() -> int:
+    global _now_us
+    _now_us += _CALL_US  # as `work`, but this is the hottest path
+    if _now_us >= _due_us:
+        _attend()
+    return (_now_us - _boot_us) // 1000
+
+
+def _pass(timeout_ms: int) -> None:
+    global _now_us, _slept_us, _waited_us, _waits
+    _waits += 1
+    end_us = _NEVER if timeout_ms < 0 else _now_us + timeout_ms * 1000
+    while _now_us < end_us:
+        stop_us = max(min(end_us, _settings["until_us"], _bite_us), _now_us)
+        if _asleep:
+            _slept_us += stop_us - _now_us
+        _now_us = _waited_us = stop_us
+        if ended or stop_us < end_us:
+            _attend()
+
+
+def wait(timeout_ms: int, ready: "Callable[[], object] | None" = None) -> bool:
+    """No input ever comes, so what is not ready now never will be."""
+    work(_CALL_US)
+    if ready and ready():
+        return True
+    if timeout_ms:
+        _pass(timeout_ms)
+    return False
+
+
+def sleep(timeout_ms: int, rtc_stops: bool, deep: bool = False) -> None:
+    global _asleep, _wakes, _fresh_us
+    work(costs.SLEEP_US)
+    if _now_us - _noted_us - _slept_us > _LONG_AWAKE_US:
+        note("")
+    _asleep = True
+    _pass(timeout_ms)
+    _asleep = False
+    _fresh_us = 0
+    if rtc_stops:
+        _settings["rtc_ms"] -= timeout_ms
+    if not deep:  # its boot is counted
+        _wakes += 1
+
+
+def reset(cause: str) -> None:
+    if ended:
+        _unwind()
+    _end(cause, _now_us)
+
+
+def set_watchdog(timeout_ms: int) -> None:
+    global _watchdog_us, _bite_us, _due_us
+    _watchdog_us = timeout_ms * 1000
+    _bite_us = _now_us + _watchdog_us if timeout_ms else _NEVER
+    _due_us = 0
+
+
+def feed_watchdog() -> None:
+    global _bite_us
+    work(_CALL_US)
+    if _watchdog_us:
+        _bite_us = _now_us + _watchdog_us
+
+
+def drive(pin: int, level: "int | None") -> None:
+    work(_CALL_US)
+    disturb("pin", pin, level)
+
+
+def emit(data: bytes) -> None:
+    work(_CALL_US)
+    note("print", data.hex())
+
+
+def sense() -> None:
+    work(_CALL_US)
+    if _now_us >= _fresh_us:
+        exchange(True)
+
+
+def convert() -> float:
+    global _now_us, _noise_at
+    _now_us += costs.ADC_US
+    if _now_us >= _fresh_us:
+        sense()
+    noise_v = _settings["noise_v"]
+    _noise_at = (_noise_at + 1) % len(noise_v)
+    return noise_v[_noise_at]
+
+
+def transfer(count: int) -> None:
+    work(count * costs.I2C_BYTE_US)

@@ -1,0 +1,80 @@
+"""Watches the runtime on the bench, for what a real bench would learn with a meter and a cable.
+
+A program's work draws no current here, so the energy that it books is drawn in its place. The
+probe also notes each step for the trace, and sets the clock when the scenario has someone do so.
+"""
+
+from . import core, costs, lockstep
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+node: "Any" = None  # the one that the program has made since it started
+
+
+def watching(build_class: "Callable[..., type]") -> "Callable[..., type]":
+    """A `__build_class__` that puts the probe on the runtime's classes as they are made."""
+
+    def build(*arguments: object, **options: object) -> type:
+        made = build_class(*arguments, **options)
+        if tap := _TAPS.get((made.__module__, made.__name__)):
+            tap(made)
+        return made
+
+    return build
+
+
+def _on_settings(settings: dict) -> None:
+    """`zero_s`, the node time of the run's start, asks for the clock to be set at the next poll."""
+    core.settings.update(settings)
+    if node and settings.get("zero_s") is not None:
+        node.poll = _set_and_poll
+
+
+def _set_clock() -> None:
+    if (zero_s := core.settings.pop("zero_s", None)) is not None:
+        lockstep.note("clock_set")
+        node.set_time(zero_s + (lockstep.now_us() + 500_000) // 1_000_000)
+
+
+def _set_and_poll() -> int:
+    del node.poll
+    _set_clock()
+    return node.poll()
+
+
+def _tap_node(kind: "Any") -> None:
+    start, book = kind.__init__, kind._book
+
+    def __init__(self: object, *arguments: object, **options: object) -> None:
+        global node
+        node = self
+        start(self, *arguments, **options)
+        _set_clock()
+
+    def _book(self: object, energy_uj: int, level: int) -> None:
+        lockstep.disturb("spent", energy_uj, level)
+        book(self, energy_uj, level)
+
+    kind.__init__, kind._book = __init__, _book
+
+
+def _tap_controller(kind: "Any") -> None:
+    inner = kind.decide
+
+    def decide(self: "Any", *arguments: object, **options: object) -> None:
+        inner(self, *arguments, **options)
+        lockstep.work(costs.STEP_US)
+        now_s = node and node.now_s()
+        lockstep.note("step", self.mode, self.battery_share, self.charge_share, now_s)
+
+    kind.decide = decide
+
+
+_TAPS = {
+    ("forebay_node.node", "Node"): _tap_node,
+    ("forebay_node.control", "Controller"): _tap_controller,
+}
+core.commands["set"] = _on_settings
