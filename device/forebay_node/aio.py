@@ -8,6 +8,7 @@ from forebay_node.node import Node
 from forebay_wire.scales import TICKS
 
 _POLL_MS = const(20)  # a 256-byte buffer holds a whole request, so the link can wait this long
+_IDLE_POLL_MS = const(500)  # with no host about: it repeats its greeting until it is answered
 _BENCH_PATIENCE = const(50)  # polls with no task waiting, before virtual time moves on anyway
 
 
@@ -28,6 +29,14 @@ class AsyncNode:
             while ms := self.node.due_ms(energy_uj):
                 await self._turn(ms)
 
+    async def next_task(self) -> str:
+        """As Node.next_task."""
+        while True:
+            found = self.node._task_or_ms()
+            if isinstance(found, str):
+                return found
+            await self._turn(found)
+
     async def sleep_ms(self, ms: int) -> None:
         """As asyncio.sleep_ms, but in the node's time, which on the bench is virtual."""
         node = self.node
@@ -39,8 +48,12 @@ class AsyncNode:
             ms -= (node.uptime_ms - start_ms) & TICKS
 
     async def _turn(self, ms: int) -> None:
-        self._waiting.append(ms)
-        await self._turned.wait()
+        if ms < _IDLE_POLL_MS and not self.node.on_bench:  # the node's task may sleep for longer
+            await asyncio.sleep_ms(ms)
+            self.node.poll()
+        else:
+            self._waiting.append(ms)
+            await self._turned.wait()
         if self._error:
             raise self._error
 
@@ -63,7 +76,7 @@ class AsyncNode:
                     node.sleeper.sleep_ms(ms)
                 else:
                     idle += 1
-                    await asyncio.sleep_ms(min(ms, _POLL_MS))
+                    await asyncio.sleep_ms(min(ms, _POLL_MS if node.link.server else _IDLE_POLL_MS))
                 node.poll()
                 self._waiting.clear()
                 self._turned.set()

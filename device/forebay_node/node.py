@@ -6,6 +6,12 @@ from forebay_node.executor import Executor
 from forebay_node.storage import integrate_uj, scale
 from forebay_wire.scales import TICKS
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from forebay_node.tasks import Tasks
+
 _MOST_DEBT_UJ = const(500_000_000)
 
 
@@ -14,6 +20,12 @@ class Node(Executor):
 
     The node works only inside its own methods: wait in `wait` or `sleep_ms`, or call `poll`.
     """
+
+    def begin(self, storage: "Any", clock: "Any", sleeper: "Any", on_bench: bool) -> None:
+        super().begin(storage, clock, sleeper, on_bench)
+        self.memory: list = []  # the tasks' state, kept here because they load only on use
+        self._tasks: Tasks | None = None
+        self._tasks_ms = 0  # the uptime that they have been told of
 
     def __enter__(self) -> "Node":
         return self
@@ -31,9 +43,73 @@ class Node(Executor):
         energy_uj = int(energy_uj)
         if energy_uj < 0:
             raise ValueError("energy_uj is negative")
+        self._book(energy_uj, self.control.level)
+
+    def _book(self, energy_uj: int, level: int) -> None:
+        """`level` is the radio's, or the index of a task."""
         self.credit_uj = max(self.credit_uj - energy_uj, -_MOST_DEBT_UJ)
         self.log.spent(energy_uj)
-        self.storage.spent(energy_uj, self.control.level)
+        self.storage.spent(energy_uj, level)
+
+    def next_task(self) -> str:
+        """Sleep until a task is due, book its energy, and return its name.
+
+        After a deep sleep the program starts again, and its next call goes on from here.
+        """
+        self.may_reboot = True
+        while True:
+            found = self._task_or_ms()
+            if isinstance(found, str):
+                return found
+            self.sleeper.sleep_ms(found)
+
+    def _task_or_ms(self) -> "str | int":
+        """`next_task` without blocking: a name, or when to ask again."""
+        ms = self.poll()
+        tasks = self._current_tasks()
+        if not tasks.rows:
+            raise ValueError("node.toml has no [[task]]")
+        skipped = 0
+        while not self.storage.empty:
+            if due_ms := tasks.due_ms(skipped):
+                return min(ms, due_ms)
+            task = tasks.first(skipped)
+            name, energy_uj, _, _, _, pulse = tasks.rows[task][:6]
+            if not pulse or self.storage.ready(pulse):
+                tasks.take(task)
+                self._book(energy_uj, task)
+                return name
+            skipped |= 1 << task  # its pulse must wait, and the other tasks need not
+            ms = min(ms, tasks.interval_ms(task))
+        return ms
+
+    def _current_tasks(self) -> "Tasks":
+        tasks = self._tasks
+        ms = (self.uptime_ms - self._tasks_ms) & TICKS if self.memory else 0
+        if not tasks:
+            from forebay_node.tasks import Tasks
+
+            tasks = self._tasks = Tasks(self.config, self.memory)
+        self._tasks_ms = self.uptime_ms
+        tasks.advance(ms)
+        tasks.plan(self.control.power_nw, self.clock.now_s())
+        return tasks
+
+    def event(self, name: str) -> bool:
+        """Whether the allowance of this [[event]] has room for one more, which is then counted."""
+        self.poll()
+        return self._current_tasks().allow(name)
+
+    @property
+    def task_names(self) -> list:
+        return [row[0] for row in self.config.get("tasks", ())]
+
+    def lora_config(self, name: str) -> dict:
+        """A task's radio settings, as micropython-lib's `lora` driver takes them."""
+        for row in self.config.get("tasks", ()):
+            if row[0] == name and row[-1]:
+                return dict(row[-1])
+        raise ValueError("node.toml has no such task with [task.lora]")
 
     def wait(self, energy_uj: int) -> None:
         """Sleep until this energy has built up at the planned power, which spreads work evenly.
@@ -76,7 +152,7 @@ class Node(Executor):
             if early_ms > 0:
                 return min(ms, early_ms)
         # A pause must not be followed by a burst. What is dropped here stays in the stores.
-        self.credit_uj = min(self.credit_uj, self._unripe_uj() + self._carry_uj)
+        self.credit_uj = min(self.credit_uj, self._unearned_uj() + self._carry_uj)
         return 0
 
     @property
@@ -121,6 +197,18 @@ def run(root: str = "/forebay") -> None:
         node.may_reboot = True
         while True:
             ms = node.poll()
-            if node.on_bench and node.credit_uj > 0:
-                node.spent(node.credit_uj)
+            if node.on_bench:
+                _stand_in(node, ms)
             node.sleeper.sleep_ms(ms)
+
+
+def _stand_in(node: Node, ms: int) -> None:
+    """Spend as a program would in the next `ms`: whole runs of each task, or the radio's all."""
+    if node.config.get("tasks"):
+        node._tasks_ms = node.uptime_ms  # take_all has told them of this time already
+        tasks = node._current_tasks()
+        for task, (count, _) in enumerate(tasks.take_all(ms)):
+            if count:
+                node._book(count * tasks.rows[task][1], task)
+    elif node.credit_uj > 0:
+        node.spent(node.credit_uj)

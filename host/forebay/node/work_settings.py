@@ -59,5 +59,6 @@ def _row(node: NodeSpec, task: Task) -> list[Any]:
         math.ceil(task.legal_gap_s * 1e3),
         min(math.ceil(node.pulse_j(task) / sc_j * FULL), FULL) if sc_j else 0,
         weights,
-        lora.settings() if lora else None,
+        # As pairs, because the settings' checksum is of their repr, and a dict's has no order.
+        [list(pair) for pair in lora.settings().items()] if lora else None,
     ]
