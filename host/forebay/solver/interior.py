@@ -9,7 +9,6 @@ The time goes on passes over the pairs, so a step works in place, in arrays made
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -22,12 +21,28 @@ _TO_BOUNDARY = 0.995
 _FIRST_GAP = 0.1  # for each pair
 
 
-class _Border(NamedTuple):
-    """What falls, and by how much, when the budget's price rises by 1 and the balances hold."""
+class _Border:
+    """The budget's row. It is dense, so it is eliminated last, by its Schur complement.
 
-    prices: Floats
-    flows: Floats
-    fall: float  # of the budget's use
+    When its price rises by 1 and the balances still hold, the rows' prices fall by `prices`, the
+    flows by `flows`, and the budget's use by `fall`.
+    """
+
+    def __init__(self, matrix: Incidence) -> None:
+        self._matrix = matrix
+        self.prices = np.zeros((2, matrix.columns))
+        self.flows, self._cost = np.zeros((2, matrix.size))
+        self._cost[matrix.budgeted] = 1.0
+        self.fall = 0.0
+
+    def update(self, factors: Factors, weight: Floats) -> None:
+        """Correct the last step's answer: a fresh one would lose its digits to heavy weights."""
+        np.multiply(weight, self._cost, out=self.flows)
+        correction = factors.solve(self._matrix.outflow(self.flows))
+        self.prices += correction
+        self._cost -= self._matrix.cost(correction, out=self.flows)
+        np.multiply(weight, self._cost, out=self.flows)
+        self.fall = float(self.flows @ self._cost)  # a sum of squares, so nothing cancels
 
 
 class Search:
@@ -42,6 +57,7 @@ class Search:
         # The pairs are lower bounds, upper bounds, the budget if there is one, and logarithms.
         self._bounds = size + bounded + bool(matrix.budgeted)
         self._budget = matrix.budget / energy
+        self._border = _Border(matrix) if matrix.budgeted else None
         self._supply = np.zeros((2, matrix.columns))
         self._supply[:, : matrix.slots] = supply / energy
         self._slope = matrix.gather(lambda flow: flow.slope / price)
@@ -65,6 +81,7 @@ class Search:
         self._growth, self._push = np.empty((2, len(self._slack)))
         self._weight, self._pull = np.empty((2, size))
         self.stalling = False  # the imbalance hardly falls, as when there is no solution
+        self.jammed = False  # it has all but stopped falling
         self.done = False  # no further step will come
 
     def flow(self, flow: Flow) -> Floats:
@@ -77,11 +94,14 @@ class Search:
 
     def steps(self) -> Iterator[float]:
         """Take steps while the numbers allow it, and yield each one's estimate of the gap."""
+        history = []
         for step in range(1, _MAX_STEPS + 1):
             with np.errstate(all="ignore"):
                 moved = self._matrix.size > 0 and self._step()
             self.stalling = step > 3 and self._unbalanced > 0.3**step
             self.done = not moved or step == _MAX_STEPS or self._gap < 1e-18 * self._bounds
+            history.append(self._unbalanced)
+            self.jammed = step > 10 and self._unbalanced > max(0.7 * history[-6], 1e-12)
             yield self._gap * self._energy * self._price
             if self.done:
                 return
@@ -95,13 +115,12 @@ class Search:
         marginal = self._log_scale / slack[bounds:]
         np.subtract(self._slope, matrix.cost(self._y, out=pull), out=pull)
         pull[:logs] += marginal
-        border = None
-        if matrix.budgeted:
+        if self._border:
             pull[matrix.budgeted] -= dual[bounds - 1]
-            border = self._border(factors)
+            self._border.update(factors, self._weight)
 
         # The predictor aims at a gap of 0. A bound's multiplier then loses 1 + growth of itself.
-        self._direction(factors, border, 0.0)
+        self._direction(factors, 0.0)
         length = 1 / max(-growth.min(), 1 + growth[:bounds].max(), 1.0)
         target = 0.4 * (1 - length) ** 2 * self._gap / bounds
 
@@ -116,7 +135,7 @@ class Search:
         pull += push[:size]
         pull[:bounded] -= push[size : size + bounded]
         pull[:logs] += push[bounds:]
-        dy = self._direction(factors, border, push[bounds - 1])
+        dy = self._direction(factors, push[bounds - 1])
         push[bounds:] += marginal
         push /= dual
         push -= growth
@@ -145,18 +164,7 @@ class Search:
         most = min(1e-4, 0.1 / matrix.slots**2 * 100.0**self._misses)
         return price * np.clip(1e-14 * price * self._bounds / self._gap, least, most)
 
-    def _border(self, factors: Factors) -> _Border:
-        """The budget's row is dense, so it is eliminated last, by its Schur complement."""
-        matrix = self._matrix
-        alone = np.zeros(matrix.size)
-        alone[matrix.budgeted] = self._weight[matrix.budgeted]
-        prices = factors.solve(matrix.outflow(alone))
-        cost = matrix.cost(-prices, out=alone)
-        cost[matrix.budgeted] += 1.0
-        flows = self._weight * cost
-        return _Border(prices, flows, float(flows @ cost))  # a sum of squares, so nothing cancels
-
-    def _direction(self, factors: Factors, border: _Border | None, push: float) -> Floats:
+    def _direction(self, factors: Factors, push: float) -> Floats:
         """Put the Newton step of the slacks in `_growth`, and return that of the prices."""
         matrix, size, bounds = self._matrix, self._matrix.size, self._bounds
         growth = self._growth
@@ -165,7 +173,7 @@ class Search:
         dy = factors.solve(matrix.outflow(change) - self._supply)
         np.subtract(self._pull, matrix.cost(dy, out=change), out=change)
         change *= self._weight
-        if border:
+        if border := self._border:
             left, price = self._slack[bounds - 1], self._dual[bounds - 1]
             used = self._slack[matrix.budgeted].sum() + change[matrix.budgeted].sum()
             rise = (used + push * left / price - self._budget) / (border.fall + left / price)

@@ -15,6 +15,10 @@ from forebay.solver.prices import lowest_prices
 from forebay.solver.problem import Progress
 from forebay.solver.replay import Run, leanest_route, replay
 
+# At the edge of what the allowance permits, the optimal prices are far above the load's. A search
+# that starts below them jams, and is then started again this many times higher.
+_BOOSTS = (1.0, 1e4, 1e7)
+
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
@@ -32,9 +36,28 @@ def optimise(
 ) -> Optimum | None:
     """The best feasible run that the search finds, or else the `known` one."""
     usable = curve.without(known.tight) if known else curve
-    run, bound, found = _search(horizon, usable, progress, known.run if known else None)
-    if run is None:
-        return None
+    run = known.run if known else None
+    worn_out = run and run.charge.sum() > 0.999 * horizon.allowance > 0
+    best = None
+    for boost in _BOOSTS[1:] if worn_out else _BOOSTS:
+        run, bound, prices = _search(horizon, usable, progress, run, boost)
+        if run is None:
+            break
+        found = _certify(horizon, curve, usable, run, bound, prices)
+        if not found.doubt:
+            return found
+        if best is None or _gap(found) < _gap(best):
+            best = found
+    return best
+
+
+def _gap(found: Optimum) -> float:
+    return abs(found.upper_bound - found.objective)
+
+
+def _certify(
+    horizon: Horizon, curve: Curve, usable: Curve, run: Run, bound: float, found: Prices
+) -> Optimum:
     objective = float(curve.value(run.spent).sum())
     # The search prices an allowance that is not binding too, but by no more than its own gap.
     binding = found.charge * horizon.allowance > 10 * abs(bound - objective)
@@ -54,13 +77,13 @@ def optimise(
 
 
 def _search(
-    horizon: Horizon, curve: Curve, progress: Progress | None, run: Run | None
+    horizon: Horizon, curve: Curve, progress: Progress | None, run: Run | None, boost: float
 ) -> tuple[Run | None, float, Prices]:
     """The best run, the best bound, and the prices that give it."""
     sample = np.minimum(horizon.typical_energy, curve.most)
     price = float(curve.marginal(sample / 2) @ sample / (sample.sum() or 1.0)) or 1.0
     scale = float(curve.value(sample).sum()) or price * horizon.typical_energy
-    network = Network(horizon, _loads(horizon, curve), price)
+    network = Network(horizon, _loads(horizon, curve), boost * price)
     search = network.search
     aim = 1e-9 if len(horizon) < 1000 else PROMISED_GAP / 2  # short problems cost little
     objective, bound, prices = 0.0, math.inf, network.prices()
@@ -69,19 +92,20 @@ def _search(
             progress(min(max(math.log(gap / scale + aim) / math.log(aim), 0.0), 0.99))
         if search.stalling and run is None and horizon.disproved_by(network.prices()):
             break
-        if gap > 30 * aim * scale and not search.done:
+        last = search.done or (search.jammed and boost < _BOOSTS[-1])
+        if gap > 30 * aim * scale and not last:
             continue
         latest = network.prices()
         if (lower := horizon.upper_bound(curve, latest)) < bound:
             bound, prices = lower, latest
         rounding = ROUNDING / 100 * max(horizon.turnover(prices), scale)
-        if gap > aim * abs(bound) + rounding and not search.done:
+        if gap > aim * abs(bound) + rounding and not last:
             continue
         candidate = _candidate(horizon, curve, network, latest)
         earned = float(curve.value(candidate.spent).sum())
         if candidate.meets(horizon) and earned >= objective:
             run, objective = candidate, earned
-        if run and bound - objective <= aim * objective + rounding:
+        if last or (run and bound - objective <= aim * objective + rounding):
             break
     return run, bound, prices
 

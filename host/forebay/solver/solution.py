@@ -32,6 +32,7 @@ def solve(problem: Problem, *, best_effort: bool = False, progress: Progress | N
     Warns:
         ForebayWarning: the bound is not within 1e-6 above the objective.
     """
+    progress = _rising(progress) if progress else None
     if is_paper_problem(problem):
         plan: Plan = solve_paper(problem)
     else:
@@ -39,6 +40,17 @@ def solve(problem: Problem, *, best_effort: bool = False, progress: Progress | N
     if progress:
         progress(1.0)
     return plan
+
+
+def _rising(progress: Progress) -> Progress:
+    """A search may start again, but its progress must not."""
+    highest = 0.0
+
+    def report(done: float) -> None:
+        nonlocal highest
+        progress(highest := max(highest, done))
+
+    return report
 
 
 def _solve_whole(problem: Problem, best_effort: bool, progress: Progress | None) -> Plan:
