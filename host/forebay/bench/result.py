@@ -8,9 +8,9 @@ import numpy as np
 from forebay.bench.hindsight import perfect_plan
 from forebay.bench.score import score, score_trace
 from forebay.bench.simulation import Outcome
-from forebay.bench.trace import Trace
 from forebay.emulator.ledger import Ledger
 from forebay.emulator.rig import Rig
+from forebay.emulator.trace import Trace
 from forebay.frame import Schedule
 from forebay.node.spec import NodeSpec
 from forebay.planning.formulation import utc_offset_s

@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 
 from forebay.arrays import Floats
-from forebay.bench.trace import Trace
+from forebay.emulator.trace import Trace
 from forebay.node.spec import NodeSpec, Radio, Sensing
 from forebay.units import DAY_S, HOUR_S
 

@@ -7,11 +7,11 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from forebay.bench.trace import DARK, Trace
 from forebay.emulator.ledger import Ledger
 from forebay.emulator.physics import StorageUnit
 from forebay.emulator.rig import Rig
 from forebay.emulator.sensors import Reading, Sensors
+from forebay.emulator.trace import DARK, Trace
 
 _PROGRESS_REPORTS = 500
 _COLUMNS = 12
