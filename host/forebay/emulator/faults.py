@@ -36,6 +36,13 @@ class LostClock(_Spell):
 
 
 @dataclass(frozen=True, kw_only=True)
+class ClockDrift:
+    """For the whole run, the node's clock gains this many millionths, or loses them."""
+
+    ppm: float
+
+
+@dataclass(frozen=True, kw_only=True)
 class StuckSensor(_Spell):
     """A sensor repeats its latest reading, or gives `fraction` of a full store."""
 
@@ -77,15 +84,20 @@ class Adc:
 
 @dataclass(frozen=True, kw_only=True)
 class Supervisor:
-    """After a brown-out the node stays off until the stores hold `restart_j` together."""
+    """After a brown-out the node stays off until the stores hold `restart_j` together.
+
+    Unless it `keeps_clock`, it has then lost the time for good. On the pins the chip decides that.
+    """
 
     restart_j: float
+    keeps_clock: bool = True
 
 
 Fault = (
     CoveredPanel
     | Reset
     | LostClock
+    | ClockDrift
     | StuckSensor
     | AgedBattery
     | ExtraLoad

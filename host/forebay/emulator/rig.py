@@ -63,6 +63,7 @@ class Rig:
 
 def prepare_frame(frame: bytes, node: NodeSpec, open_loop: bool) -> tuple[bytes, Schedule]:
     """The frame to run and its schedule, once it is known to be for this node."""
+    node.require_runnable()
     schedule = decode(frame)
     if schedule.hardware_id != hardware_id(node):
         raise InputError(
@@ -129,6 +130,7 @@ def _cut(actual: Harvest, start_s: int, end_s: int, covers: list[CoveredPanel]) 
         edges_s = np.union1d(times_s[inside], [start_s, end_s])
         places = np.searchsorted(edges_s, times_s[inside])
         energy_j = np.bincount(places, actual.energy_j[inside], len(edges_s) - 1).astype(float)
+        places = np.searchsorted(times_s[1:], edges_s[:-1], side="right")
     else:
         edges_s = np.unique(np.clip(np.concatenate([actual.edges_s, *spells_s]), start_s, end_s))
         edges_s = np.union1d(edges_s, [start_s, end_s])
@@ -136,4 +138,6 @@ def _cut(actual: Harvest, start_s: int, end_s: int, covers: list[CoveredPanel]) 
         energy_j = (actual.energy_j / actual.duration_s)[places] * np.diff(edges_s)
     for cover, (from_s, to_s) in zip(covers, spells_s, strict=True):
         energy_j[(from_s <= edges_s[:-1]) & (edges_s[:-1] < to_s)] *= cover.factor
-    return Harvest(edges_s, energy_j, actual.arrival, utc_offset_s=actual.utc_offset_s)
+    air_c = None if actual.temperature_c is None else actual.temperature_c[places]
+    offset_s = actual.utc_offset_s
+    return Harvest(edges_s, energy_j, actual.arrival, utc_offset_s=offset_s, temperature_c=air_c)

@@ -5,7 +5,7 @@ from typing import Any
 from forebay.emulator import faults
 from forebay.errors import naming
 from forebay.files import StrPath
-from forebay.node.schema import KeyTable, Kind, ListOf, Number, Text, Version
+from forebay.node.schema import Flag, KeyTable, Kind, ListOf, Number, Text, Version
 from forebay.text import read_toml
 
 SCENARIO_VERSION = 1
@@ -24,6 +24,7 @@ _TABLES: dict[str, tuple[Any, Kind]] = {
     "covered_panel": (faults.CoveredPanel, _many({**_SPELL, "factor": _FRACTION})),
     "reset": (faults.Reset, _many({"start_h": Number(0, 1e6, required=True)})),
     "lost_clock": (faults.LostClock, _many(_SPELL)),
+    "clock_drift": (faults.ClockDrift, KeyTable({"ppm": Number(-1e5, 1e5, required=True)})),
     "stuck_sensor": (
         faults.StuckSensor,
         _many({**_SPELL, "sensor": _SENSOR, "fraction": _FRACTION}),
@@ -44,7 +45,10 @@ _TABLES: dict[str, tuple[Any, Kind]] = {
             }
         ),
     ),
-    "supervisor": (faults.Supervisor, KeyTable({"restart_j": Number(0, required=True)})),
+    "supervisor": (
+        faults.Supervisor,
+        KeyTable({"restart_j": Number(0, required=True), "keeps_clock": Flag()}),
+    ),
 }
 _SCENARIO = KeyTable(
     {"version": Version(SCENARIO_VERSION), **{name: kind for name, (_, kind) in _TABLES.items()}}

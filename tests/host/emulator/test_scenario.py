@@ -14,7 +14,7 @@ def load(tmp_path, text):
 
 
 def test_the_manuals_example_has_every_kind_of_fault(tmp_path):
-    example = re.search(r"```toml\n(.*?)```", (ROOT / "docs/bench.md").read_text("utf-8"), re.S)
+    example = re.search(r"```toml\n(.*?)```", (ROOT / "docs/scenarios.md").read_text("utf-8"), re.S)
     loaded = load(tmp_path, example[1])
     assert {type(fault) for fault in loaded} == set(faults.Fault.__args__)
     assert faults.CoveredPanel(start_h=24, duration_h=48, factor=0.1) in loaded

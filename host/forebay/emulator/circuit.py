@@ -1,0 +1,220 @@
+"""The storage unit at a board's pins. Whoever runs the board says what its chip does, and when."""
+
+from dataclasses import replace
+from math import ceil, inf
+
+import numpy as np
+
+from forebay.arrays import Floats
+from forebay.emulator.faults import Supervisor
+from forebay.emulator.outcome import Outcome, Stress
+from forebay.emulator.playback import Playback
+from forebay.emulator.power_path import PowerPath
+from forebay.emulator.rig import Rig
+from forebay.emulator.sensors import SensorFaults
+from forebay.emulator.trace import DARK
+from forebay.emulator.voltages import battery_fraction_at, battery_v, supercap_v
+from forebay.forecast.harvest import Harvest
+
+_ROOM_C = 20.0  # where the weather has no temperature
+_LOOK_S = 60  # how often a dark board's supply is tried
+
+
+def _with_gradual_temperature(rig: Rig) -> Rig:
+    """The rig with an edge wherever air that changes evenly takes the cell across a limit."""
+    harvest, battery = rig.harvest, rig.node.battery
+    if harvest.temperature_c is None or not battery.feels_temperature:
+        return rig
+    centres_s, cell_c = _centres_s(harvest), harvest.temperature_c + battery.above_air_c
+    edges_s = [harvest.edges_s]
+    for limit_c in (battery.min_charge_c, battery.max_charge_c, *dict(battery.charge_rate)):
+        if limit_c is not None:
+            before = np.flatnonzero(np.diff(cell_c > limit_c))
+            part = (limit_c - cell_c[before]) / np.diff(cell_c)[before]
+            edges_s.append(np.round(centres_s[before] + part * np.diff(centres_s)[before]))
+    finer = harvest.resample(np.unique(np.concatenate(edges_s)))
+    air_c = np.interp(_centres_s(finer), centres_s, harvest.temperature_c)
+    return replace(rig, harvest=replace(finer, temperature_c=air_c))
+
+
+def _centres_s(harvest: Harvest) -> Floats:
+    return harvest.edges_s[:-1] + harvest.duration_s / 2
+
+
+class Circuit:
+    """Times count from the run's start. Methods that return False have met a power cut."""
+
+    def __init__(self, rig: Rig) -> None:
+        self._node = node = rig.node
+        self._tasks = node.tasks
+        self._path = PowerPath(node)
+        keeps_window = node.board.charger_checks_temperature
+        self._playback = Playback(_with_gradual_temperature(rig), self._path, keeps_window)
+        self._air = _centres_s(rig.harvest) - rig.start_s, rig.harvest.temperature_c
+        self._faults = SensorFaults(rig)
+        self._restart_j = rig.restart_j if rig.of_kind(Supervisor) else -inf
+        self._base_w = node.base_w + node.events_w
+        self.adc, self.end_s = self._faults.adc, rig.duration_s
+        self.powered = self._path.supplies(starting=False)
+        self.wakes, self._task_wake = 0, -1
+        self.awake_s = self._runtime_j = 0.0
+        # The open row of the trace.
+        self._row_s = self._sent_j = self._base_j = 0.0
+        self._mode, self._shares = 0, (0.0, 0.0)
+        self._decided, self._hears_decisions = True, False
+
+    @property
+    def time_s(self) -> float:
+        return self._playback.time_s
+
+    @property
+    def sc_v(self) -> float:
+        """This and the next three are as the board's sensors meet them, faults included."""
+        return self._faults.stick("supercap", self.time_s, self._path.sc_v)
+
+    @property
+    def battery_v(self) -> float:
+        if not self._node.battery.capacity_j:
+            return 0.0
+        volts = self._path.cell_v(self._faults.gauged(self._path.battery_fraction))
+        return self._faults.stick("battery", self.time_s, volts)
+
+    @property
+    def battery_fraction(self) -> float:
+        """What a fuel gauge, which allows for the load, makes of the cell."""
+        battery = self._node.battery
+        volts = battery_v(battery, self._faults.gauged(self._path.battery_fraction))
+        fraction = battery_fraction_at(battery, self._faults.stick("battery", self.time_s, volts))
+        return min(max(fraction, 0.0), 1.0)
+
+    @property
+    def harvest_w(self) -> float:
+        flowing_w = 0.0 if self._path.harvest is False else self._playback.harvest_w
+        return self._faults.stick("harvest", self.time_s, flowing_w)
+
+    @property
+    def air_c(self) -> float:
+        """It changes evenly from the middle of one epoch to the middle of the next."""
+        centres_s, air_c = self._air
+        return _ROOM_C if air_c is None else float(np.interp(self.time_s, centres_s, air_c))
+
+    def noise_lsb(self) -> float:
+        return next(self._faults.noise_lsb)
+
+    def switch(
+        self, source: bool | None = None, charge: bool | None = None, harvest: bool | None = None
+    ) -> None:
+        """True is the battery, or the harvester on. None is a pin that is not driven."""
+        path = self._path
+        path.source, path.charge, path.harvest = source, charge, harvest
+
+    def decided(self, mode: int, battery_share: float = 0.0, charge_share: float = 0.0) -> None:
+        """The node has begun a step. A radio's energy is valued over the step that spent it."""
+        self._close_row()
+        self._mode, self._shares = mode, (battery_share, charge_share)
+        self._decided = self._hears_decisions = True
+
+    def advance(self, until_s: float, awake: bool = False) -> bool:
+        """Carry the base load, and that of the chip if it is `awake`."""
+        playback, step_s = self._playback, self._node.board.step_s
+        awake_w = self._node.board.awake_w if awake else 0.0
+        until_s = min(until_s, self.end_s)
+        while self.powered and (from_s := playback.time_s) < until_s:
+            if from_s >= self._row_s + step_s:
+                self._close_row()
+            alive = playback.advance(min(until_s, self._row_s + step_s), self._base_w + awake_w)
+            on_s = playback.time_s - from_s
+            self._base_j += (self._base_w + awake_w) * on_s
+            if awake:
+                self.awake_s += on_s
+                self._runtime_j += awake_w * on_s
+            if not alive:
+                self._cut_power()
+        return self.powered
+
+    def wake(self, boot: bool = False, count: int = 1, boot_s: float = 0.0) -> bool:
+        """Count wakes. One from deep sleep, a reset or a power cut is a `boot`.
+
+        board.boot_j pays for the `boot_s` that it takes, so advance through them as if asleep.
+        """
+        if self.powered:
+            self.wakes += count
+            self.awake_s += boot_s
+            if boot:
+                boot_j = count * self._node.board.boot_j
+                given_j = self._path.pulse(boot_j, 0.0)
+                self._base_j += given_j
+                self._runtime_j += given_j
+                if given_j < boot_j:
+                    self._cut_power()
+        return self.powered
+
+    def spend(self, energy_j: float, level: int = -1) -> bool:
+        """Draw at once what the node's `storage.spent` was told."""
+        if not self.powered or energy_j <= 0:
+            return self.powered
+        wake_j, peak_w, radio = 0.0, 0.0, self._node.radio
+        if 0 <= level < len(self._tasks):
+            # Its energy includes a wake, which the board has already paid for.
+            wake_j, peak_w = min(self._node.board.wake_j, energy_j), self._tasks[level].peak_w
+        elif radio and 0 <= level < len(radio.levels):
+            peak_w = radio.levels[level].draw_w + radio.circuit_w
+        given_j = self._path.pulse(energy_j - wake_j, peak_w)
+        if given_j < energy_j - wake_j:  # work that is cut short counts for nothing
+            self._base_j += given_j
+            self._cut_power()
+            return False
+        if wake_j and self._task_wake != self.wakes:
+            self._task_wake = self.wakes
+            self._runtime_j -= wake_j  # the task needed this wake, so it is not the runtime's
+        self._sent_j += given_j
+        self._playback.note_spending(energy_j, level, self.time_s, self._node.board.step_s)
+        return True
+
+    def wait_for_power(self) -> bool:
+        """Stay dark until the supply is back. False if the run ends first."""
+        playback, path = self._playback, self._path
+        while not self.powered and playback.time_s < self.end_s:
+            playback.advance(min(ceil(playback.time_s) + _LOOK_S, self.end_s), 0.0)
+            back = path.supplies(starting=True) and path.free_j >= self._restart_j
+            if back or playback.time_s >= self._row_s + self._node.board.step_s:
+                self._close_row()
+            self.powered = back and playback.time_s < self.end_s
+        return self.powered
+
+    def outcome(self, resets: int, clock_error_s: float | None = None) -> Outcome:
+        """Call it once, when the run has reached `end_s`."""
+        if self._sent_j or self._base_j or self.time_s > self._row_s:
+            self._write_row()
+        playback, path, node = self._playback, self._path, self._node
+        sc_j, battery_j = node.supercap.capacity_j or inf, node.battery.capacity_j or inf
+        stress = Stress(
+            charge_j=path.charge_j,
+            outside_window_j=playback.outside_window_j,
+            too_fast_j=playback.too_fast_j,
+            sc_under=path.sc_under_j / sc_j,
+            sc_over=path.sc_over_j / sc_j,
+            battery_under=path.battery_under_j / battery_j,
+            battery_over=path.battery_over_j / battery_j,
+            sc_lowest_v=supercap_v(node.supercap, path.sc_lowest_j) if sc_j < inf else None,
+        )
+        trace, ledger = playback.books(max(self._runtime_j, 0.0))
+        return Outcome(trace, ledger, resets, None, stress, self.wakes, self.awake_s, clock_error_s)
+
+    def _cut_power(self) -> None:
+        if self._sent_j or self._base_j or self.time_s > self._row_s:
+            self._write_row()
+        self.powered = False
+        self._mode, self._shares, self._decided = 0, (0.0, 0.0), True
+        self.switch()
+
+    def _close_row(self) -> None:
+        """What was drawn in no time stays for the next row."""
+        if self.time_s > self._row_s:
+            self._write_row()
+
+    def _write_row(self) -> None:
+        mode = self._mode if self.powered else DARK
+        self._playback.close_row(self._sent_j, self._base_j, mode, self._decided, *self._shares)
+        self._row_s, self._sent_j, self._base_j = self.time_s, 0.0, 0.0
+        self._decided = not (self._hears_decisions and self.powered)
