@@ -9,7 +9,7 @@ import sys
 
 from micropython import const
 
-from forebay_node.storage import Storage
+from forebay_node.storage import Storage, sc_content
 from forebay_node.store import Store
 from forebay_wire import bench, commands, record
 from forebay_wire.scales import TICKS
@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 _POLL_MS = const(250)
 # The host draws what was spent over the sleep that follows, so shorter ones are joined.
 _LEAST_SLEEP_MS = const(1000)
+_ENERGY_UJ = const(1)  # this and the next are places in a row of config["tasks"]
+_PULSE = const(5)
 
 
 def attach(node: "Any", payload: bytes) -> bytes:
@@ -62,6 +64,7 @@ class _Bench(Storage):
         self._now_s: int | None = None
         self._ticks_ms = self._into_second_ms = 0
         self._harvest_nw = -1
+        self._flags = 0
         self._running = self._owed = self._reset = self._gone = False
         _use_store(node, Store(node.config.get("hardware_id"), folder, node.tick))
         node.storage.route(0, 0)
@@ -71,8 +74,9 @@ class _Bench(Storage):
 
     def _begin(self) -> None:
         self._spent_uj: dict[int, int] = {}
+        self._series = b""
         self._battery_share = self._charge_share = self._decided = 0
-        self._slept_ms = self._harvest_ms = self._harvest_pj = 0
+        self._slept_ms = self._harvest_ms = self._harvest_pj = self._pulsed = 0
         self._node.log.flush()
         self._node.begin(self, self, self, True)
 
@@ -104,6 +108,36 @@ class _Bench(Storage):
 
     def spent(self, energy_uj: int, level: int) -> None:
         self._spent_uj[level] = self._spent_uj.get(level, 0) + energy_uj
+
+    def ready(self, needed: int) -> bool:
+        sc = sc_content(self.sc_mv, self._node.config.get("sc_mv"))
+        ready = not 0 <= sc < needed + self._pulsed
+        self._pulsed += needed * ready  # the next reading comes only after a sleep
+        return ready
+
+    # As the program, if there is none.
+
+    def stand_in(self, ms: int) -> int:
+        """Spend as a program would in the next `ms`. Returns how long to sleep."""
+        node = self._node
+        rows = node.config.get("tasks")
+        if not rows:
+            if node.credit_uj > 0:
+                node.spent(node.credit_uj)
+            return ms
+        if any(row[_PULSE] for row in rows):  # each depends on what the one before has left
+            while isinstance(found := node._task_or_ms(), str):
+                pass
+            return found
+        node._tasks_ms = node.uptime_ms  # take_all has told them of this time already
+        tasks = node._current_tasks()
+        for task, (count, first_ms) in enumerate(tasks.take_all(ms)):
+            if count:
+                node._book(count * rows[task][_ENERGY_UJ], task)
+                if self._flags & bench.TIME_RUNS:
+                    timing = count, self._slept_ms + first_ms, tasks.interval_ms(task)
+                    self._series += struct.pack(bench.SERIES, bench.SERIES_OF - task, *timing)
+        return ms
 
     # As the clock.
 
@@ -143,7 +177,8 @@ class _Bench(Storage):
             reply += struct.pack(bench.SPENT, *self._spent_uj.popitem())
         self._owed = False
         self._decided = 0
-        self._server.reply(reply)
+        self._server.reply(reply + self._series)
+        self._series = b""
 
     def _await_host(self) -> None:
         silent_ms = 0
@@ -157,13 +192,17 @@ class _Bench(Storage):
     # As handlers.
 
     def _step(self, payload: bytes) -> None:
-        clock, now_s, self.sc_mv, self.battery_mv, harvest_nw = struct.unpack(bench.STEP, payload)
+        size = struct.calcsize(bench.STEP)
+        reading = struct.unpack(bench.STEP, payload[:size])
+        clock, now_s, self.sc_mv, self.battery_mv, harvest_nw = reading
+        self._flags = payload[size] if len(payload) > size else 0
+        self.may_charge = not self._flags & bench.NO_CHARGE
         if clock != bench.CLOCK_RUNS:
             self._now_s = now_s if clock == bench.CLOCK_SET else None
         self._harvest_nw = harvest_nw
         self._harvest_pj += harvest_nw * self._slept_ms
         self._harvest_ms += self._slept_ms
-        self._slept_ms = 0
+        self._slept_ms = self._pulsed = 0
         self._owed = True
         if not self._running:
             # Until now the node had no readings, and perhaps no schedule.

@@ -10,7 +10,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from forebay.bench.in_process import Gauges
+from forebay.bench.policy import Gauges
 from forebay.bench.simulation import Action
 from forebay.emulator.sensors import Reading
 from forebay.forecast.harvest import Harvest

@@ -4,30 +4,90 @@ from dataclasses import replace
 
 import numpy as np
 
+from forebay.emulator.outcome import Outcome
 from forebay.emulator.rig import Rig
+from forebay.emulator.trace import Trace
 from forebay.forecast.harvest import Harvest
+from forebay.frame import Schedule
+from forebay.node.spec import NodeSpec
 from forebay.planning import build_problem
 from forebay.solver import Plan, solve
 
 _ENOUGH_EPOCHS = 9000
 
 
-def perfect_plan(rig: Rig, sc_final_j: float, battery_final_j: float) -> Plan:
-    """The optimum that ends with these contents, or as near to them as it can."""
-    reserve_j = rig.node.battery.reserve * rig.node.battery.capacity_j
+def perfect_plan(
+    rig: Rig, sc_final_j: float, battery_final_j: float, run: Outcome | None = None
+) -> Plan:
+    """The optimum that ends with these contents, or as near to them as it can.
+
+    Wherever `run` dipped into a reserve, wore the battery faster or drew on the backup cell, the
+    optimum may do the same: a run gains nothing by passing a limit.
+    """
+    node, harvest = rig.node, finely(rig)
+    problem = build_problem(node, harvest)
+    sc_final_j = min(max(sc_final_j, 0.0), node.supercap.capacity_j)
+    battery_final_j = min(max(battery_final_j, 0.0), node.battery.capacity_j)
+    sc_j, battery_j = np.float64(sc_final_j), np.float64(battery_final_j)
+    if run:
+        trace, edges_s = run.trace, harvest.edges_s
+        sc_j = np.interp(edges_s[1:], trace.edges_s, trace.sc_j)
+        battery_j = np.interp(edges_s[1:], trace.edges_s, trace.battery_j)
+        sc_j[-1], battery_j[-1] = sc_final_j, battery_final_j
+        backup_j = np.interp(edges_s, trace.edges_s, np.append(0.0, np.cumsum(trace.backup_j)))
+        problem = replace(
+            problem,
+            harvest=problem.harvest + np.maximum(np.diff(backup_j), 0.0),
+            max_total_charge=max(problem.max_total_charge, run.stress.charge_j),
+        )
     problem = replace(
-        build_problem(rig.node, _finely(rig)),
+        problem,
         sc_final=sc_final_j,
         battery_final=battery_final_j,
-        battery_reserve=min(reserve_j, battery_final_j),
+        sc_reserve=np.clip(sc_j, 0.0, problem.sc_reserve),
+        battery_reserve=np.clip(battery_j, 0.0, problem.battery_reserve),
     )
     return solve(problem, best_effort=True)
 
 
-def _finely(rig: Rig) -> Harvest:
+def credited_final_j(rig: Rig, trace: Trace, schedule: Schedule | None) -> tuple[float, float]:
+    """The contents that a run gets credit for leaving in its two stores.
+
+    Saving is worth something only as far as the plan meant to save, or the harvest was better
+    than planned. Otherwise a node that hoards all it gets would match its own optimum.
+    """
+    sc_j, battery_j = max(float(trace.sc_j[-1]), 0.0), max(float(trace.battery_j[-1]), 0.0)
+    if schedule is None:
+        return sc_j, battery_j
+    node, final_j = rig.node, sc_j + battery_j
+    meant_j, level_j = _meant(node, schedule, *trace.edges_s[[0, -1]])
+    spent_j = float(trace.sent_j.sum() + trace.base_j.sum()) - node.fixed_w * rig.duration_s
+    if meant_j <= max(spent_j, 0.0):
+        return sc_j, battery_j
+    initial_j = float(trace.sc_j[0] + trace.battery_j[0])
+    allowed_j = initial_j + max(level_j - initial_j, 0.0) * max(spent_j, 0.0) / meant_j
+    hoarded_j = min(max(final_j - allowed_j, 0.0), meant_j - spent_j)
+    return sc_j - max(hoarded_j - battery_j, 0.0), max(battery_j - hoarded_j, 0.0)
+
+
+def _meant(node: NodeSpec, schedule: Schedule, start_s: float, end_s: float) -> tuple[float, float]:
+    """What the schedule would spend on work between two times, and hold at the second."""
+    edges_s = schedule.edges_s - schedule.edges_s[0]
+    so_far_j = np.append(0.0, np.cumsum(schedule.power_w * schedule.duration_s))
+    into_s, rounds = np.array([start_s, end_s]) - schedule.edges_s[0], np.zeros(2)
+    if schedule.period_s:
+        rounds = np.ceil(into_s / schedule.period_s) - 1
+        into_s -= rounds * schedule.period_s
+    before_j, after_j = rounds * so_far_j[-1] + np.interp(into_s, edges_s, so_far_j)
+    compulsory_j = (node.floor_w - node.fixed_w) * (end_s - start_s)
+    stored_j = schedule.sc * node.supercap.capacity_j + schedule.battery * node.battery.capacity_j
+    return float(after_j - before_j + compulsory_j), float(np.interp(into_s[1], edges_s, stored_j))
+
+
+def finely(rig: Rig) -> Harvest:
     """Long epochs cut towards the node's step: the planner takes leakage and gain once in each."""
     harvest, packets = rig.harvest, rig.harvest.arrival == "packet"
-    if packets and rig.node.battery.max_charge_w is not None:
+    if packets and np.isfinite(rig.node.battery.charge_limit_w(None)):
         return harvest  # a packet's charge limit goes with its epoch's length
     step_s = max(rig.node.board.step_s, rig.duration_s / _ENOUGH_EPOCHS)
     parts = np.maximum(harvest.duration_s // step_s, 1).astype(int)
@@ -35,4 +95,6 @@ def _finely(rig: Rig) -> Harvest:
     part = np.arange(len(epoch)) - (np.cumsum(parts) - parts)[epoch]
     starts_s = harvest.edges_s[epoch] + part * (harvest.duration_s / parts)[epoch]
     energy_j = harvest.energy_j[epoch] * (part == 0 if packets else 1 / parts[epoch])
-    return replace(harvest, edges_s=np.append(starts_s, harvest.edges_s[-1]), energy_j=energy_j)
+    air_c = None if harvest.temperature_c is None else harvest.temperature_c[epoch]
+    edges_s = np.append(starts_s, harvest.edges_s[-1])
+    return replace(harvest, edges_s=edges_s, energy_j=energy_j, temperature_c=air_c)

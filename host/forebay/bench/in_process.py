@@ -3,69 +3,63 @@
 import io
 import platform
 from collections.abc import Callable, Iterable
-from functools import cache
-from importlib.util import find_spec, module_from_spec, spec_from_file_location
-from pathlib import Path
-from types import ModuleType
+from typing import Any
 
+from forebay.bench.policy import Policy, device_module
 from forebay.bench.result import BenchResult, judge
 from forebay.bench.simulation import Action, simulate
 from forebay.emulator.faults import Fault
 from forebay.emulator.rig import build_rig, prepare_frame
 from forebay.emulator.sensors import Reading
 from forebay.forecast.harvest import Harvest
-from forebay.node.settings import device_config
 from forebay.node.spec import NodeSpec
 from forebay_wire.scales import EPOCH_UNIX_S, WHOLE
 
 INTERPRETER = f"CPython {platform.python_version()}, in process"
 
 
-@cache
-def device_module(name: str) -> ModuleType:
-    # Loaded by its file, because importing the package would ask for a board's `machine`.
-    package = find_spec("forebay_node")
-    assert package and package.origin
-    spec = spec_from_file_location(name, Path(package.origin).with_name(f"{name}.py"))
-    assert spec and spec.loader
-    module = module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
-
-
-class Gauges:
-    """Both stores' contents as the device works them out: 0 to FULL, or -1 if not measured."""
-
-    def __init__(self, node: NodeSpec) -> None:
-        config, storage = device_config(node), device_module("storage")
-        self.sc = cache(lambda mv: int(storage.sc_content(mv, config["sc_mv"])))
-        self.battery = cache(lambda mv: int(storage.battery_content(mv, config["battery_curve"])))
-
-
-class LocalNode:
-    """Steps as the flashed runtime does when it has no application."""
+class LocalNode(Policy):
+    """Steps as the flashed runtime does on the bench when it has no application."""
 
     def __init__(self, frame: bytes, node: NodeSpec) -> None:
-        self._config = device_config(node)
-        self._gauges = Gauges(node)
+        super().__init__(node)
         self._schedule = device_module("schedule").Schedule(io.BytesIO(frame))
+        self._logged_s: int | None = None  # the time of the log's last row, which outlasts a reset
         self.reset()
 
     def reset(self) -> None:
+        super().reset()
         self._control = device_module("control").Controller(self._config)
+        self._sundial: Any = None
+        self._step_ms = 0
 
-    def step(self, reading: Reading) -> Action:
+    def _tell_time(self, reading: Reading, sc: int, battery: int) -> int | None:
+        now_s: int | None = round(reading.time_s + reading.clock_ahead_s) - EPOCH_UNIX_S
+        if reading.clock_lost:
+            now_s = None
+        if not self._sundial and (now_s is None or reading.clock_ahead_s):
+            self._sundial = device_module("sundial").Sundial(self._config, lambda: self._logged_s)
+        if self._sundial:
+            now_s = self._sundial.step(now_s, self._step_ms, sc, battery, self._schedule)
+        if now_s is not None:
+            self._logged_s = now_s - now_s % self._config["log_interval_s"]
+        return now_s
+
+    def decide(self, reading: Reading) -> Action:
         control, schedule, step_s = self._control, self._schedule, self._config["step_s"]
-        now_s = round(reading.time_s) - EPOCH_UNIX_S
-        if not reading.clock_lost and schedule.seek(now_s):
+        sc, battery = self._gauges.sc(reading.sc_mv), self._gauges.battery(reading.battery_mv)
+        self._now_s = self._tell_time(reading, sc, battery)
+        if self._now_s is not None and schedule.seek(self._now_s):
             step_s = min(step_s, schedule.left_s)
         else:
             schedule = None
-            step_s -= 0 if reading.clock_lost else now_s % step_s
-        sc, battery = self._gauges.sc(reading.sc_mv), self._gauges.battery(reading.battery_mv)
-        control.decide(schedule, step_s, sc, battery)
+            step_s -= (self._now_s or 0) % step_s
+        control.decide(schedule, step_s, sc, battery, reading.may_charge)
         power_nw = control.power_nw + self._config.get("reports_nw", 0)
-        spent_j = -(-power_nw * step_s // 1000) / 1e6  # in whole µJ, rounded up
+        spent_uj = -(-power_nw * step_s // 1000)  # rounded up
+        spent_j, self._step_ms = spent_uj / 1e6, step_s * 1000
+        if self._sundial:
+            self._sundial.spent(spent_uj)
         by_level_j = ((control.level, spent_j),) if control.level >= 0 else ()
         shares = control.battery_share / WHOLE, control.charge_share / WHOLE
         return Action(step_s, spent_j, *shares, control.mode, True, by_level_j)
@@ -84,4 +78,4 @@ def run_in_process(
     frame, schedule = prepare_frame(frame, node, open_loop)
     rig = build_rig(node, actual, faults, schedule)
     outcome = simulate(rig, LocalNode(frame, node), progress)
-    return judge(rig, outcome, INTERPRETER, schedule)
+    return judge(rig, outcome, INTERPRETER, schedule, "process")

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Self
 
-from forebay.bench.simulation import Action
+from forebay.bench.simulation import Action, Series
 from forebay.emulator.sensors import Reading
 from forebay.errors import ForebayError, ForebayWarning
 from forebay.link import Client, LinkError, NoAnswerError, RefusedError
@@ -21,7 +21,7 @@ PATIENCE_S = 30  # how long a node waits for a silent host
 STEP_TIMEOUT_S = 20
 _KEPT_CHARACTERS = 100_000
 _TAIL_CHARACTERS = 200
-_SLEEP, _SPENT = struct.Struct(bench.SLEEP), struct.Struct(bench.SPENT)
+_SLEEP, _SPENT, _SERIES = map(struct.Struct, (bench.SLEEP, bench.SPENT, bench.SERIES))
 
 
 class ProgramError(ForebayError):
@@ -32,6 +32,30 @@ def check_program(output: str) -> None:
     """Raise ProgramError if a board's output has just shown its prompt."""
     if PROMPT in output[-_TAIL_CHARACTERS:]:
         raise ProgramError(f"the node's program {describe_end(output)}")
+
+
+def _action(reply: bytes) -> Action:
+    sleep_ms, battery_share, charge_share, mode, decided = _SLEEP.unpack_from(reply)
+    spent, series, at = [], [], _SLEEP.size
+    while at < len(reply):
+        level, energy_uj = _SPENT.unpack_from(reply, at)
+        if level > bench.SERIES_OF:
+            spent.append((level, energy_uj / 1e6))
+            at += _SPENT.size
+        else:
+            _, runs, first_ms, interval_ms = _SERIES.unpack_from(reply, at)
+            series.append(Series(bench.SERIES_OF - level, runs, first_ms / 1e3, interval_ms / 1e3))
+            at += _SERIES.size
+    return Action(
+        sleep_ms / 1e3,
+        sum(energy_j for _, energy_j in spent),
+        min(battery_share / WHOLE, 1.0),
+        min(charge_share / WHOLE, 1.0),
+        mode,
+        bool(decided),
+        [part for part in spent if part[0] >= 0],
+        series,
+    )
 
 
 class RemoteNode:
@@ -102,19 +126,13 @@ class RemoteNode:
         if reading.clock_lost != self._clock_lost:
             clock = bench.CLOCK_LOST if reading.clock_lost else bench.CLOCK_SET
             self._clock_lost = reading.clock_lost
-        payload = struct.pack(bench.STEP, clock, round(reading.time_s) - EPOCH_UNIX_S, *reading[2:])
-        reply = self._exchange(payload)
-        sleep_ms, battery_share, charge_share, mode, decided = _SLEEP.unpack_from(reply)
-        spent = [(level, uj / 1e6) for level, uj in _SPENT.iter_unpack(reply[_SLEEP.size :])]
-        return Action(
-            sleep_ms / 1e3,
-            sum(energy_j for _, energy_j in spent),
-            min(battery_share / WHOLE, 1.0),
-            min(charge_share / WHOLE, 1.0),
-            mode,
-            bool(decided),
-            [part for part in spent if part[0] >= 0],
-        )
+        if reading.clock_ahead_s and not reading.clock_lost:
+            clock = bench.CLOCK_SET
+        now_s = round(reading.time_s + reading.clock_ahead_s) - EPOCH_UNIX_S
+        sensed = reading.sc_mv, reading.battery_mv, reading.harvest_nw
+        # MicroPython unpacks a payload that is too long, so an earlier runtime ignores the flags.
+        flags = bench.TIME_RUNS | (0 if reading.may_charge else bench.NO_CHARGE)
+        return _action(self._exchange(struct.pack(bench.STEP + "B", clock, now_s, *sensed, flags)))
 
     def reset(self) -> None:
         """Reboot the board, and put it back on the bench."""

@@ -1,27 +1,34 @@
 """A run's figures."""
 
-from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from forebay.bench.hindsight import perfect_plan
+from forebay.bench.hindsight import credited_final_j, finely, perfect_plan
 from forebay.bench.score import score, score_trace
-from forebay.bench.simulation import Outcome
+from forebay.bench.task_counts import TaskCount, count_tasks
 from forebay.emulator.ledger import Ledger
+from forebay.emulator.outcome import Outcome, Stress
 from forebay.emulator.rig import Rig
 from forebay.emulator.trace import Trace
 from forebay.frame import Schedule
-from forebay.node.spec import NodeSpec
+from forebay.node.spec import NodeSpec, Task
 from forebay.planning.formulation import utc_offset_s
+from forebay_wire.layout import JULIAN_YEAR_S
 
 if TYPE_CHECKING:
     from forebay.logs.download import NodeLog
 
+Coupling = Literal["pins", "link", "process"]
+
 _NOTHING_PER_S = 1e-8  # an optimum below this is the solver's rounding
 _FIGURES = (
-    *("interpreter", "duration_s", "objective", "planned", "optimum", "fraction_of_optimum"),
+    *("interpreter", "coupling", "duration_s", "uptime"),
+    *("objective", "planned", "optimum", "fraction_of_optimum"),
     *("blackout_s", "unavoidable_blackout_s", "longest_silence_s", "resets"),
+    *("wakes", "awake_s", "clock_error_s", "battery_cycles", "battery_life_years", "backup_years"),
 )
 
 
@@ -33,7 +40,7 @@ class BenchResult:
     node: NodeSpec  # the true hardware
     schedule: Schedule | None  # None for a policy that has none
     objective: float  # what the node delivered
-    optimum: float  # with perfect knowledge, ending with the same storage
+    optimum: float  # with perfect knowledge, ending with the storage that the run gets credit for
     planned: float | None  # what the schedule meant to deliver in the same time
     unavoidable_blackout_s: float  # even with perfect knowledge
     resets: int  # by brown-out or by the scenario
@@ -42,12 +49,34 @@ class BenchResult:
     utc_offset_s: int = 0
     output: str = ""  # the end of what the node's program printed
     log: "NodeLog | None" = None  # the node's own log of the run, if it was asked for
+    coupling: Coupling = "link"  # how the node met the storage unit
+    tasks: Mapping[str, TaskCount] = field(default_factory=dict)
+    stress: Stress = field(default_factory=Stress)
+    wakes: int | None = None  # this and the next two are known only on the pins
+    awake_s: float | None = None
+    clock_error_s: float | None = None
 
     @property
     def fraction_of_optimum(self) -> float:
-        """1 if there was nothing to be had."""
-        something = self.optimum > _NOTHING_PER_S * self.duration_s
-        return self.objective / self.optimum if something else 1.0
+        """`objective` / `optimum`, wherever that says how the node did.
+
+        A task earns a logarithm, which is 0 at its compulsory rate. So what it fell short by is
+        taken against no less than its weight, which makes it a share of its rate there, and
+        missed runs count against it. A node with nothing to earn gets its uptime.
+        """
+        if self.node.radio:
+            if self.optimum > _NOTHING_PER_S * self.duration_s:
+                return self.objective / self.optimum
+            return self.uptime if self.ledger.sent_j else 0.0
+        fraction = 1.0
+        if flexible := self.node.flexible_tasks:
+            unit = sum(map(_weight, flexible)) * self.duration_s / 2
+            fraction -= (self.optimum - self.objective) / max(self.optimum, unit)
+        if self.tasks:
+            owed = sum(map(_weight, self.node.tasks)) * self.duration_s / 2
+            missed = sum(_weight(done.task) * done.overdue_s for done in self.tasks.values()) / 2
+            fraction -= missed / max(self.optimum, owed)
+        return max(fraction if flexible else min(fraction, self.uptime), 0.0)
 
     @property
     def duration_s(self) -> float:
@@ -58,23 +87,59 @@ class BenchResult:
         return self.trace.blackout_s
 
     @property
+    def uptime(self) -> float:
+        """The share of the time for which the node had power."""
+        return max(1 - self.blackout_s / self.duration_s, 0.0)
+
+    @property
     def longest_silence_s(self) -> float:
         return self.trace.longest_silence_s
+
+    @property
+    def battery_cycles(self) -> float:
+        """What the battery took in, in units of its capacity."""
+        battery = self.node.battery
+        return battery.efficiency * self.stress.charge_j / (battery.capacity_j or 1.0)
+
+    @property
+    def battery_life_years(self) -> float | None:
+        """When its cycle life is used up at this pace. None if that is not known, or never."""
+        if not (self.node.battery.cycles and self.battery_cycles):
+            return None
+        return self.node.battery.cycles / self.battery_cycles * self.duration_s / JULIAN_YEAR_S
+
+    @property
+    def backup_years(self) -> float | None:
+        """How long the primary cell lasts at this pace. None if it was not used."""
+        if not (self.node.backup and self.ledger.backup_j):
+            return None
+        return self.node.backup.life_years(self.ledger.backup_j * JULIAN_YEAR_S / self.duration_s)
 
     def figures(self) -> dict[str, Any]:
         """The result without its arrays, as `--json` prints it."""
         return {
             **{name: getattr(self, name) for name in _FIGURES},
+            "tasks": {name: done.figures() for name, done in self.tasks.items()},
+            "stress": {**asdict(self.stress), "cutoffs_passed": list(self.stress.cutoffs_passed)},
             "ledger": {**asdict(self.ledger), "imbalance": self.ledger.imbalance},
         }
 
 
+def _weight(task: Task) -> float:
+    """Its mean weight. The compulsory runs of a task that earns nothing are still owed."""
+    return sum(task.weights) / len(task.weights) or 1.0
+
+
 def judge(
-    rig: Rig, outcome: Outcome, interpreter: str, schedule: Schedule | None = None
+    rig: Rig,
+    outcome: Outcome,
+    interpreter: str,
+    schedule: Schedule | None = None,
+    coupling: Coupling = "link",
 ) -> BenchResult:
     """Score a run, and solve for the optimum that it is held against."""
     trace, offset_s = outcome.trace, rig.harvest.utc_offset_s
-    best = perfect_plan(rig, float(trace.sc_j[-1]), float(trace.battery_j[-1]))
+    best = perfect_plan(rig, *credited_final_j(rig, trace, schedule), outcome)
     return BenchResult(
         interpreter=interpreter,
         node=rig.node,
@@ -87,6 +152,12 @@ def judge(
         ledger=outcome.ledger,
         trace=trace,
         utc_offset_s=utc_offset_s(rig.node, rig.harvest),
+        coupling=coupling,
+        tasks=count_tasks(rig.node, trace, best, finely(rig).duration_s),
+        stress=outcome.stress,
+        wakes=outcome.wakes,
+        awake_s=outcome.awake_s,
+        clock_error_s=outcome.clock_error_s,
     )
 
 
@@ -96,5 +167,5 @@ def _planned(rig: Rig, schedule: Schedule) -> float | None:
     if start_s < schedule.edges_s[0] or end_s > schedule.edges_s[-1]:
         return None
     edges_s = np.clip(schedule.edges_s, start_s, end_s)
-    sent_j = (schedule.power_w + rig.node.floor_w - rig.node.base_w) * np.diff(edges_s)
+    sent_j = (schedule.power_w + rig.node.floor_w - rig.node.fixed_w) * np.diff(edges_s)
     return score(rig.node, edges_s, sent_j, rig.harvest.utc_offset_s)

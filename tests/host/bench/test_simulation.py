@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from forebay.bench.in_process import Gauges
+from forebay.bench.policy import Gauges
 from forebay.bench.result import judge
 from forebay.bench.simulation import Action, simulate
 from forebay.emulator import faults
@@ -123,7 +123,7 @@ def test_the_node_sees_only_what_is_wired():
     assert run(harvest)[0].readings[1].harvest_nw == ABSENT
     wired = replace(NODE, board=Board(sc_adc_pin=27, monitor="ina226"))
     reading = run(harvest, None, QUIET, node=wired)[0].readings[1]
-    assert reading[2:] == (round(1e3 * np.sqrt(1 + 1.8)), ABSENT, 4_000_000)
+    assert reading[2:5] == (round(1e3 * np.sqrt(1 + 1.8)), ABSENT, 4_000_000)
 
 
 def test_a_gauge_error_is_an_error_in_the_content():

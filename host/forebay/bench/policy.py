@@ -1,0 +1,102 @@
+"""What stands in for a board in this process: a rule for the power, and the device's own tasks."""
+
+import builtins
+from functools import cache
+from importlib.util import find_spec, module_from_spec, spec_from_file_location
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from forebay.bench.simulation import Action, Series
+from forebay.emulator.sensors import Reading
+from forebay.node.settings import device_config
+from forebay.node.spec import NodeSpec
+
+_ENERGY_UJ, _PULSE = 1, 5  # places in a row of config["tasks"]
+
+
+@cache
+def device_module(name: str) -> ModuleType:
+    # Loaded by its file, because importing the package would ask for a board's `machine`.
+    package = find_spec("forebay_node")
+    assert package and package.origin
+    spec = spec_from_file_location(name, Path(package.origin).with_name(f"{name}.py"))
+    assert spec and spec.loader
+    module = module_from_spec(spec)
+    vars(module)["__builtins__"] = vars(builtins) | {"__import__": _import_by_file}
+    spec.loader.exec_module(module)
+    return module
+
+
+def _import_by_file(name: str, *args: Any) -> ModuleType:
+    package, _, sibling = name.partition(".")
+    return device_module(sibling) if package == "forebay_node" else __import__(name, *args)
+
+
+class Gauges:
+    """Both stores' contents as the device works them out: 0 to FULL, or -1 if not measured."""
+
+    def __init__(self, node: NodeSpec) -> None:
+        config, storage = device_config(node), device_module("storage")
+        self.sc = cache(lambda mv: int(storage.sc_content(mv, config["sc_mv"])))
+        self.battery = cache(lambda mv: int(storage.battery_content(mv, config["battery_curve"])))
+
+
+class Policy:
+    """A subclass decides on each step's energy. This class spends it in whole runs of the tasks."""
+
+    def __init__(self, node: NodeSpec) -> None:
+        self._config = device_config(node)
+        self._gauges = Gauges(node)
+        self._rows = self._config.get("tasks") or []
+        self._pulses = any(row[_PULSE] for row in self._rows)
+        self._now_s: int | None = None  # the node time, as the policy believes it
+
+    def reset(self) -> None:
+        if self._rows:
+            self._tasks = device_module("tasks").Tasks(self._config)
+        self._decision, self._left_ms = Action(0, 0), 0
+
+    def decide(self, reading: Reading) -> Action:
+        """The next step, whose energy includes the compulsory runs."""
+        raise NotImplementedError
+
+    def step(self, reading: Reading) -> Action:
+        if not self._rows:
+            return self.decide(reading)
+        if decided := self._left_ms <= 0:
+            self._decision = decision = self.decide(reading)
+            self._left_ms = round(decision.sleep_s * 1000)
+            power_nw = int(decision.spent_j / decision.sleep_s * 1e9) - self._config["reports_nw"]
+            self._tasks.plan(max(power_nw, 0), self._now_s)
+        ms, series = self._run_by_run(reading) if self._pulses else self._whole_step()
+        self._left_ms -= ms
+        spent_j = [(one.task, one.runs * self._rows[one.task][_ENERGY_UJ] / 1e6) for one in series]
+        total_j = sum(energy_j for _, energy_j in spent_j)
+        return Action(ms / 1e3, total_j, *self._decision[2:5], decided, spent_j, series)
+
+    def _whole_step(self) -> tuple[int, list[Series]]:
+        tasks, ms = self._tasks, self._left_ms
+        return ms, [
+            Series(task, count, first_ms / 1e3, tasks.interval_ms(task) / 1e3)
+            for task, (count, first_ms) in enumerate(tasks.take_all(ms))
+            if count
+        ]
+
+    def _run_by_run(self, reading: Reading) -> tuple[int, list[Series]]:
+        """As Node.next_task does, because each pulse depends on what the one before has left."""
+        tasks, ms, skipped, series = self._tasks, self._left_ms, 0, []
+        sc = self._gauges.sc(reading.sc_mv)
+        while not (due_ms := tasks.due_ms(skipped)):
+            task = tasks.first(skipped)
+            pulse = self._rows[task][_PULSE]
+            if not 0 <= sc < pulse:
+                tasks.take(task)
+                series.append(Series(task, 1, 0.0, tasks.interval_ms(task) / 1e3))
+                sc = max(sc - pulse, 0) if sc > 0 else sc
+            else:
+                skipped |= 1 << task
+                ms = min(ms, tasks.interval_ms(task))
+        ms = min(ms, due_ms)
+        tasks.advance(ms)
+        return ms, series
