@@ -198,17 +198,5 @@ def run(root: str = "/forebay") -> None:
         while True:
             ms = node.poll()
             if node.on_bench:
-                _stand_in(node, ms)
+                ms = node.storage.stand_in(ms)
             node.sleeper.sleep_ms(ms)
-
-
-def _stand_in(node: Node, ms: int) -> None:
-    """Spend as a program would in the next `ms`: whole runs of each task, or the radio's all."""
-    if node.config.get("tasks"):
-        node._tasks_ms = node.uptime_ms  # take_all has told them of this time already
-        tasks = node._current_tasks()
-        for task, (count, _) in enumerate(tasks.take_all(ms)):
-            if count:
-                node._book(count * tasks.rows[task][1], task)
-    elif node.credit_uj > 0:
-        node.spent(node.credit_uj)
