@@ -1,9 +1,11 @@
 """Bounded reads, and writes that appear whole or not at all."""
 
+import errno
 import os
 import secrets
+import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -41,10 +43,12 @@ def replacing(path: StrPath) -> Iterator[BinaryIO]:
             with given.open("wb") as stream:
                 yield stream
             return
-        target = given.resolve()
+        target = _target(given)
         draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
         try:
             with draft.open("xb") as file:
+                with suppress(OSError):  # there is no old file, or its file system has no modes
+                    shutil.copymode(target, draft)
                 yield file
                 file.flush()
                 os.fsync(file.fileno())
@@ -57,6 +61,18 @@ def replacing(path: StrPath) -> Iterator[BinaryIO]:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from error
 
 
+def _target(path: StrPath) -> Path:
+    """Where a name leads, whether or not a file is there yet."""
+    try:
+        os.stat(path)
+    except OSError as error:
+        if error.errno == errno.ELOOP:
+            raise InputError(f"cannot write {path}: its symbolic links form a loop") from error
+        if error.errno not in (errno.ENOENT, errno.ENOTDIR):
+            raise InputError(f"cannot write {path}: {error.strerror}") from error
+    return Path(os.path.realpath(path))
+
+
 def write_whole(path: StrPath, data: bytes) -> None:
     with replacing(path) as file:
         file.write(data)
@@ -64,11 +80,11 @@ def write_whole(path: StrPath, data: bytes) -> None:
 
 def check_outputs(outputs: list[StrPath | None], inputs: list[StrPath | None]) -> None:
     """Refuse, before any long work, outputs that cannot be written or would destroy a file."""
-    taken = {Path(path).resolve(): "an input" for path in inputs if path}
+    taken = {Path(os.path.realpath(path)): "an input" for path in inputs if path}
     for path in (output for output in outputs if output is not None):
         if not os.fspath(path):
             raise InputError("the name of an output file is empty")
-        target = Path(path).resolve()
+        target = _target(path)
         if target.is_dir() or os.fspath(path).endswith(("/", os.sep)):
             raise InputError(f"cannot write {path}: it is a folder; give a file name")
         if target.exists() and not target.is_file():

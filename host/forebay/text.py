@@ -9,6 +9,7 @@ from forebay.errors import InputError
 from forebay.files import StrPath, read_bounded
 
 MAX_TOML_BYTES = 4_000_000
+_MAX_DOTS = 500_000  # each dot in a key can cost tomllib a kilobyte
 
 # UTF-32 comes first: its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -30,7 +31,14 @@ _TOKEN = re.compile(
       | [^\x00-\x19\x1b-\x7f]""",
     re.MULTILINE | re.VERBOSE,
 )
+# tomllib's time and memory go with the square of a key's parts. Text may have some dots too.
+_PART = r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+)"""
+_DEEP_KEY = re.compile(rf"{_PART}{{8}}(?:[=\]]|{_PART}{{56}})")
 _COMMA_MAY_GROUP = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+
+
+class _TooDeepError(ValueError):
+    pass
 
 
 def decode_text(data: bytes) -> str:
@@ -67,11 +75,20 @@ def read_toml(path: StrPath, what: str) -> dict[str, Any]:
     text = re.sub(r"\r\r?\n|\r", "\n", decode_text(read_bounded(path, MAX_TOML_BYTES, what)))
     try:
         try:
-            return tomllib.loads(text)
+            return _parse(text)
         except tomllib.TOMLDecodeError:
-            return tomllib.loads(_TOKEN.sub(_mend, _TOKEN.sub(_mend, text)))
+            return _parse(_TOKEN.sub(_mend, _TOKEN.sub(_mend, text)))
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not a valid {what}: {_explain(error, text)}") from error
+
+
+def _parse(text: str) -> dict[str, Any]:
+    if text.count(".") > _MAX_DOTS:
+        raise _TooDeepError(f"it has over {_MAX_DOTS:,} dots, in keys and numbers; split it")
+    if deep := _DEEP_KEY.search(text):
+        line = text.count("\n", 0, deep.start()) + 1
+        raise _TooDeepError(f"line {line} has a key of more than 8 dotted parts")
+    return tomllib.loads(text)
 
 
 def _mend(token: re.Match[str]) -> str:
@@ -97,6 +114,8 @@ def _explain(error: Exception, text: str) -> str:
         return "its brackets are nested too deeply"
     if is_binary(text):
         return "it is not text"
+    if isinstance(error, _TooDeepError):
+        return str(error)
     place = re.search(r" \(at (?:line (\d+), column \d+|end of document)\)", str(error))
     if place is None:
         return "a number in it has too many digits"

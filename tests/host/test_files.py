@@ -61,3 +61,23 @@ def test_quantities_read_well():
     assert [span(x) for x in (45, 3600, 5400, 86400, 604800)] == [
         *("45 s", "1 h", "90 min", "24 h", "7 days")
     ]
+
+
+@pytest.mark.parametrize("mode", [0o600, 0o664, 0o755])
+def test_a_replaced_file_keeps_its_mode_from_the_first_byte(tmp_path, mode):
+    (path := tmp_path / "a").write_bytes(b"old")
+    path.chmod(mode)
+    with replacing(path) as file:
+        assert os.fstat(file.fileno()).st_mode & 0o777 == mode
+    assert path.stat().st_mode & 0o777 == mode
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"), [("loop", "a loop"), ("loop/a", "a loop"), ("a" * 300, "too long")]
+)
+def test_an_output_that_cannot_exist_gets_its_cause(tmp_path, name, cause):
+    (tmp_path / "loop").symlink_to(tmp_path / "loop")
+    with pytest.raises(InputError, match=cause):
+        check_outputs([tmp_path / name], [tmp_path / "loop"])
+    with pytest.raises(InputError, match=cause):
+        write_whole(tmp_path / name, b"")

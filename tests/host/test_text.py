@@ -85,3 +85,16 @@ def test_extremes_get_a_short_message(read, text):
     with pytest.raises(InputError) as caught:
         read(text)
     assert len(str(caught.value)) < 400
+
+
+@pytest.mark.parametrize("part", [".a", ' . "a.b"', ".'a'", "\xa0.\xa0a"])
+@pytest.mark.parametrize("form", ["a{} = 1", "[a{}]", "b = {{a{} = 1}}", "a{}"])
+def test_a_key_of_many_parts_is_refused_before_it_is_parsed(read, part, form):
+    with pytest.raises(InputError, match="line 2 has a key of more than 8 dotted parts"):
+        read("# x\n" + form.format(part * 100))
+
+
+def test_dots_in_text_are_no_key_but_too_many_tables_are_refused(read):
+    assert read('a = "site.2020.01.01.to.2021.01.01.x.csv"')["a"].startswith("site")
+    with pytest.raises(InputError, match="over 500,000 dots"):
+        read("".join(f"[k{n}.a.a.a.a.a.a]\n" for n in range(90_000)))
