@@ -200,8 +200,9 @@ class KeyTable(Kind):
         """Every key below this table, as a dotted path."""
         for name, kind in self.keys.items():
             yield name, kind
-            if isinstance(kind, KeyTable):
-                yield from ((f"{name}.{path}", inner) for path, inner in kind.paths())
+            table = kind.item if isinstance(kind, ListOf) and kind.least == 0 else kind
+            if isinstance(table, KeyTable):  # or one that may be given any number of times
+                yield from ((f"{name}.{path}", inner) for path, inner in table.paths())
 
     def _check_together(self, checked: Mapping[str, Any], prefix: str) -> None:
         for group in self.exclusive:

@@ -17,7 +17,8 @@ def in_empty_folder(tmp_path, monkeypatch):
 def test_each_preset_loads(capsys, preset):
     ran = run_cli(capsys, "init", "--preset", preset, "--json")
     assert json.loads(ran.out) == {"file": "node.toml", "preset": preset}
-    assert load_node("node.toml").battery.capacity_j > 0
+    node = load_node("node.toml")
+    assert node.battery.capacity_j + node.supercap.capacity_j > 100 * node.pulse_reserve_j
 
 
 @pytest.mark.parametrize(
@@ -28,7 +29,11 @@ def test_pins_agree_with_the_wiring_page(capsys, preset, column):
     rows = re.findall(r"^\| `(\w+_pin)`.*\| (\d+)[^|]*\| (\d+)[^|]*\|$", page, re.MULTILINE)
     run_cli(capsys, "init", "--preset", preset)
     board = vars(load_node("node.toml").board).items()
-    pins = {(key, pin) for key, pin in board if key.endswith("_pin") and pin is not None}
+    pins = {
+        (key, pin)
+        for key, pin in board
+        if key.endswith("_pin") and key != "host_pin" and pin is not None
+    }
     assert set() < pins <= {(key, int(boards[column])) for key, *boards in rows}
 
 

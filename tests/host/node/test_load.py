@@ -115,7 +115,9 @@ def test_a_mistake_names_the_key_and_the_remedy(text, words):
     assert [word for word in words if word not in str(caught.value)] == [], caught.value
 
 
-@pytest.mark.parametrize(("text", "cause"), [("", "empty"), ("[load]\nbase_w = 1", "no task")])
+@pytest.mark.parametrize(
+    ("text", "cause"), [("", "empty"), ("[harvester]\nrated_w = 1", "no task and no load")]
+)
 def test_errors_name_the_file(tmp_path, text, cause):
     (tmp_path / "my.toml").write_text(text)
     with pytest.raises(InputError, match=rf"my\.toml: .*{cause}"):
@@ -152,12 +154,16 @@ _VALUES = st.recursive(
 @given(st.sampled_from(list(PRESETS)), st.sampled_from([p for p, _ in NODE.paths()]), _VALUES)
 def test_any_value_gives_a_node_or_a_message(preset, path, value):
     tables = tomllib.loads(preset_text(preset))
-    table, _, key = path.rpartition(".")
-    (tables.setdefault(table, {}) if table else tables)[key] = value
+    *above, key = path.split(".")
+    place = tables
+    for name in above:
+        place = place.setdefault(name, [{}] if name in ("task", "event") else {})
+        place = place[0] if isinstance(place, list) else place
+    place[key] = value
     try:
         node = parse_node(tables)
     except InputError as error:
-        assert any(name in str(error) for name in (table or key, key, "board"))
+        assert any(name in str(error) for name in (*above, key, "board", "task"))
     else:
         assert 0 <= node.floor_w + node.supercap.capacity_j + node.battery.capacity_j < 1e30
 
@@ -169,14 +175,18 @@ def test_a_binary_file_is_not_quoted(tmp_path):
 
 
 def test_every_board_setting_has_a_key():
-    assert list(NODE.keys["board"].keys) == [field.name for field in fields(Board)]
+    in_si = {"awake_a": "awake_w", "boot_c": "boot_j"}
+    keys = [in_si.get(key, key) for key in NODE.keys["board"].keys]
+    assert keys == [field.name for field in fields(Board)]
 
 
 def test_the_manual_lists_exactly_the_keys():
     listed = set()
-    for section in (ROOT / "docs/node-toml.md").read_text(encoding="utf-8").split("\n## ")[1:]:
-        table = re.match(r"`\[(\w+)\]`", section)
-        listed |= {table[1]} if table else set()
-        for cell in re.findall(r"^\| (`.*?) \|", section, re.MULTILINE):
-            listed |= {f"{table[1]}.{k}" if table else k for k in re.findall(r"`(\w+)`", cell)}
+    text = "".join((ROOT / f"docs/{page}.md").read_text("utf-8") for page in ("node-toml", "tasks"))
+    for section in re.split(r"\n##+ ", text):
+        if table := re.match(r"`\[+([\w.]+)\]+`|Top of the file", section):
+            listed |= {table[1]} - {None}
+            for cell in re.findall(r"^\| (`.*?) \|", section, re.MULTILINE):
+                keys = re.findall(r"`(\w+)`", cell)
+                listed |= {f"{table[1]}.{key}" if table[1] else key for key in keys}
     assert listed == {path for path, _ in NODE.paths()}
