@@ -26,6 +26,7 @@ max_discharge_w = 0.2
 sc_adc_pin = 27
 battery_adc_pin = 28
 source_pin = 6
+slice_ms = 600000
 """
 LORA = """
 [task.lora]
