@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 from forebay import InputError
 from forebay.forecast import reading
-from forebay.forecast.tabular import sheet
+from forebay.forecast.tabular import workbook
 from support import REFERENCE_NODE
 from support import forecasts as files
 from support.weather import GREENSBORO
@@ -143,7 +143,7 @@ def test_too_many_rows_are_refused(read):
 
 
 def test_a_workbook_that_inflates_is_refused(read, monkeypatch):
-    monkeypatch.setattr(sheet, "MAX_WORKBOOK_BYTES", 1_000_000)
+    monkeypatch.setattr(workbook, "MAX_WORKBOOK_BYTES", 1_000_000)
     data = io.BytesIO(small_workbook())
     with zipfile.ZipFile(data, "a", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/sharedStrings2.xml", b" " * 1_000_000)

@@ -8,8 +8,11 @@ from forebay.errors import InputError
 from forebay.forecast.convention import Convention
 from forebay.forecast.formats import by_columns, forecast_solar, open_meteo, pvgis, weather
 from forebay.forecast.options import ReadOptions
-from forebay.forecast.tabular.sheet import Sheet, text_sheet, workbook_sheets
-from forebay.forecast.tabular.table import Table, find_table, json_table
+from forebay.forecast.tabular.header import find_table
+from forebay.forecast.tabular.json_tables import json_table
+from forebay.forecast.tabular.sheet import Sheet, text_sheet
+from forebay.forecast.tabular.table import Table
+from forebay.forecast.tabular.workbook import workbook_sheets
 from forebay.text import decode_text, is_binary
 
 MAX_JSON_CHARACTERS = 300_000_000

@@ -8,9 +8,10 @@ from forebay.errors import InputError
 from forebay.forecast.convention import Convention
 from forebay.forecast.formats import open_meteo
 from forebay.forecast.series import warn
+from forebay.forecast.tabular.header import table_at
 from forebay.forecast.tabular.numbers import is_number
 from forebay.forecast.tabular.sheet import Sheet
-from forebay.forecast.tabular.table import Table, table_at
+from forebay.forecast.tabular.table import Table
 from forebay.forecast.timing.date_text import is_stamp
 from forebay.forecast.timing.zones import find_zone
 from forebay_wire.record import LOG_VERSION

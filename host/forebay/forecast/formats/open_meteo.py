@@ -11,9 +11,10 @@ from forebay.forecast.formats.weather import find_row, site_of
 from forebay.forecast.options import ReadOptions
 from forebay.forecast.quantities import key
 from forebay.forecast.series import warn
+from forebay.forecast.tabular.json_tables import json_table
 from forebay.forecast.tabular.numbers import to_number
 from forebay.forecast.tabular.sheet import Row, Sheet
-from forebay.forecast.tabular.table import Table, json_table
+from forebay.forecast.tabular.table import Table
 from forebay.forecast.timing.zones import fixed_zone
 
 COLUMNS = (

@@ -8,9 +8,11 @@ from forebay.errors import InputError
 from forebay.forecast.convention import Convention
 from forebay.forecast.formats.weather import find_row, site_of
 from forebay.forecast.quantities import key
+from forebay.forecast.tabular.header import table_at
+from forebay.forecast.tabular.json_tables import json_table
 from forebay.forecast.tabular.numbers import to_number
 from forebay.forecast.tabular.sheet import Sheet
-from forebay.forecast.tabular.table import Table, json_table, table_at
+from forebay.forecast.tabular.table import Table
 from forebay.units import HOUR_S
 
 _COLUMNS = ("G(h)", "G(i)", "Gb(i)+Gd(i)+Gr(i)", "P")

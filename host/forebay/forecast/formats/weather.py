@@ -7,9 +7,10 @@ from datetime import UTC, tzinfo
 from forebay.errors import InputError
 from forebay.forecast.convention import Convention
 from forebay.forecast.quantities import key
+from forebay.forecast.tabular.header import table_at
 from forebay.forecast.tabular.numbers import to_number
 from forebay.forecast.tabular.sheet import Row, Sheet
-from forebay.forecast.tabular.table import Table, table_at
+from forebay.forecast.tabular.table import Table
 from forebay.forecast.timing.zones import fixed_zone
 from forebay.units import HOUR_S
 

@@ -1,0 +1,122 @@
+"""The table in a sheet, found among its titles, notes and empty rows."""
+
+import math
+from functools import lru_cache, partial
+
+from forebay.errors import InputError
+from forebay.forecast.options import time_unit_s
+from forebay.forecast.quantities import parse_unit, unit_in_name, words
+from forebay.forecast.tabular.sheet import (
+    Row,
+    Sheet,
+)
+from forebay.forecast.tabular.table import MAX_COLUMNS, TIME_WORDS, Table, is_data
+
+_NUMERALS = "+-.,0123456789 "
+
+
+def table_at(sheet: Sheet, header: int) -> Table:
+    """The table whose names are in that row. A row of units below it joins the names."""
+    names = list(sheet.head[header])
+    names[0] = names[0].lstrip("#/ ")
+    body = header + 1
+    for row in sheet.head[body : body + 3]:
+        if not _is_units(row):
+            break
+        for column, cell in enumerate(row[: len(names)]):
+            if cell.strip("-") and not unit_in_name(names[column]):
+                names[column] += f" ({cell.strip('()[]')})"
+        body += 1
+    if _counts_rows(sheet.head[body : body + 5], len(names)):
+        names.insert(0, "")
+    rows, blocks = partial(sheet.rows, body), partial(sheet.blocks, body)
+    return _with_cell_units(Table(names, rows, sheet.delimiter, blocks))
+
+
+def _counts_rows(rows: list[Row], names: int) -> bool:
+    """Whether the rows begin with a number that the header has no name for, as R writes them."""
+    return len(rows) > 1 and all(
+        len(row) == names + 1 and row[0] == str(n) and row[-1] for n, row in enumerate(rows, 1)
+    )
+
+
+def _with_cell_units(table: Table) -> Table:
+    """Move a unit that every number of a column carries, as in "12 mW", into its name."""
+    units = {}
+    for column in range(len(table.names)):
+        cells = [cell for cell in table.sample(column)[:30] if cell[0] in "+-.0123456789"]
+        tails = [cell.lstrip(_NUMERALS) for cell in cells]
+        known = tails and (parse_unit(tails[0]) or time_unit_s(tails[0]))
+        if known and all(_exponent(tail, tails[0]) is not None for tail in tails):
+            units[column] = tails[0]
+
+    def bare(row: Row) -> Row:
+        return [_in_unit(c.strip(), units[i]) if i in units else c for i, c in enumerate(row)]
+
+    names = [f"{name} ({units[i]})" if i in units else name for i, name in enumerate(table.names)]
+    return Table(names, lambda: map(bare, table.rows()), table.delimiter) if units else table
+
+
+def _in_unit(cell: str, unit: str) -> str:
+    """A dashboard gives each cell the prefix that suits it: in mW, "1.1 W" becomes "1.1e3"."""
+    tail = cell.lstrip(_NUMERALS)
+    exponent = _exponent(tail, unit)
+    if exponent is None:
+        return cell
+    return cell.removesuffix(tail).strip() + (f"e{exponent}" if exponent else "")
+
+
+@lru_cache(maxsize=256)
+def _exponent(text: str, base_text: str) -> int | None:
+    """The power of ten from one unit to another, if there is one."""
+    if text == base_text:
+        return 0
+    unit, base = parse_unit(text), parse_unit(base_text)
+    if not (unit and base) or (unit.kind, unit.per_row) != (base.kind, base.per_row):
+        return None
+    exponent = math.log10(unit.factor / base.factor)
+    return round(exponent) if abs(exponent - round(exponent)) < 1e-9 else None
+
+
+def find_header(sheet: Sheet) -> int | None:
+    """The row that is most like the names of a time series."""
+    rows = [(index, row[:MAX_COLUMNS]) for index, row in enumerate(sheet.head) if any(row)]
+    data = [is_data(row) for _, row in rows]
+    best, best_score = None, 0
+    for place, (index, row) in enumerate(rows):
+        below = [rows[i][1] for i in range(place + 1, min(place + 6, len(rows))) if data[i]]
+        if data[place] or row == ["-"] or (not below and place + 1 < len(rows) and any(data)):
+            continue
+        names = [cell for cell in row if cell]
+        if len(row) < max((_width(cells) for cells in below[-1:]), default=0) and len(names) < 2:
+            continue  # a title
+        score = (
+            4 * any(TIME_WORDS.intersection(words(name)) for name in names)
+            + 2 * (bool(below) and len(names) >= _width(below[-1]) - 1)
+            + 2 * (bool(below) and len(row) >= _width(below[-1]) and len(set(names)) > 1)
+            + any(unit_in_name(name) and not parse_unit(name) for name in names)
+            + (place + 1 < len(rows) and (data[place + 1] or _is_units(rows[place + 1][1])))
+        )
+        if score > best_score and sum(data[:place]) <= max(sum(data[place:]), 30):
+            best, best_score = index, score
+    starts_with_data = bool(data) and data[0]
+    return None if starts_with_data and best_score < 4 else best
+
+
+def find_table(sheet: Sheet) -> Table:
+    header = find_header(sheet)
+    if header is not None:
+        return table_at(sheet, header)
+    width = max((_width(row) for row in sheet.head if is_data(row)), default=0)
+    if not width:
+        text = " ".join(sheet.text[:1000].split())[:120]  # it may be a server's complaint
+        raise InputError(f"it holds no table of numbers, and no known forecast; it begins {text!r}")
+    return Table([f"column {n + 1}" for n in range(width)], sheet.rows, sheet.delimiter)
+
+
+def _is_units(row: Row) -> bool:
+    return (row == ["-"] or any(map(parse_unit, row))) and not is_data(row)
+
+
+def _width(row: Row) -> int:
+    return max((index + 1 for index, cell in enumerate(row) if cell), default=0)
