@@ -11,7 +11,7 @@ from forebay.cli.output import check_plot, report, table
 from forebay.files import StrPath, check_outputs
 from forebay.forecast import Series, read_series
 from forebay.node import load_node
-from forebay.units import HOUR_S, iso, si, span
+from forebay.units import HOUR_S, si, span
 
 _STAMPS = {
     "start": "the start of its row",
@@ -28,7 +28,12 @@ _STAGES = {
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", nargs="?", metavar="FILE", help="a forecast, weather file or log")
+    parser.add_argument(
+        "file",
+        nargs="?",
+        metavar="FILE",
+        help="a forecast, weather file or log; - is standard input",
+    )
     parser.add_argument("--node", metavar="TOML", help="also give the joules that this node gets")
     parser.add_argument("--plot", metavar="IMAGE", help="draw the series (.png, .svg or .pdf)")
     parser.add_argument("--csv", metavar="FILE", help="export the series; it reads as a forecast")
@@ -62,8 +67,8 @@ def _result(series: Series) -> dict[str, Any]:
         "site": reading.site,
         "typical": series.typical,
         "arrival": "packet" if series.packets else "continuous",
-        "start": iso(series.start_s, series.utc_offset_s),
-        "end": iso(series.end_s, series.utc_offset_s),
+        "start": series.iso(series.start_s),
+        "end": series.iso(series.end_s),
         "epochs": len(series.edges_s) - 1,
         "step_s": float(np.median(np.diff(series.edges_s))),
         "total": series.total,

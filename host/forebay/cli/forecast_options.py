@@ -38,6 +38,11 @@ def add_forecast_options(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("where the file does not tell").add_argument
     add("--column", metavar="NAME", help="a name or a number; 'a+b' adds, 'volts*amps' multiplies")
+    add(
+        "--time-column",
+        metavar="NAMES",
+        help="names or numbers, as in 'Date,Time' or 'year=1,doy=2,hhmm=3'; or none",
+    )
     add("--unit", help="such as W/m2, uW/cm2, Wh/m2, lux, mW or J")
     add("--scale", type=float, default=1.0, metavar="FACTOR", help="multiply the file's values")
     add("--zone", help="of stamps that name none, and of --start: Europe/Berlin, +01:00, UTC")
@@ -48,8 +53,10 @@ def add_forecast_options(parser: argparse.ArgumentParser) -> None:
     add("--cumulative", action="store_true", help="the column is a running total of energy")
     add("--row-step", metavar="SPAN", help="how long each row lasts")
     add("--max-gap", metavar="SPAN", help="the longest gap to bridge (default: 1h, or one row)")
-    add("--series", metavar="NAME", help="the place, sensor or block, in a file with several")
-    add("--sheet", metavar="NAME", help="the sheet, in a workbook with several")
+    add(
+        "--series", metavar="NAME", help="the place, sensor or block among several; or COLUMN=VALUE"
+    )
+    add("--sheet", metavar="NAME", help="a workbook's sheet, or a zip archive's file")
 
     add = parser.add_argument_group("cold and snow").add_argument
     add("--temperature", metavar="NAME", help="the column of the air's temperature, or none")

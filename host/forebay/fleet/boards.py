@@ -12,7 +12,8 @@ from tempfile import TemporaryDirectory
 
 from forebay.errors import InputError
 from forebay.flashing.install import flash
-from forebay.flashing.payload import config_file, read_program, runtime_sources
+from forebay.flashing.payload import config_file, runtime_sources
+from forebay.flashing.user_code import read_program
 from forebay.fleet.file import Fleet, Member
 from forebay.fleet.history import Records, digest
 from forebay.fleet.running import Job, NodeResult, run_jobs

@@ -19,10 +19,10 @@ from forebay.fleet.file import Fleet, Member
 from forebay.fleet.history import Records, digest
 from forebay.fleet.running import Job, NodeResult, collecting_warnings, run_jobs
 from forebay.forecast import Harvest, ReadOptions, Series, harvest_of, parse_forecast
-from forebay.forecast.reading import MAX_FILE_BYTES
+from forebay.forecast.containers import MAX_FILE_BYTES
 from forebay.frame import schedule_id
 from forebay.planning import make_schedule
-from forebay.units import DAY_S, iso, span
+from forebay.units import DAY_S, span
 
 
 def plan_fleet(
@@ -99,7 +99,7 @@ def _plan(member: Member, packed: bytes | None) -> _Planned:
     harvest = _harvest(member, packed)
     scheduled = make_schedule(member.node, harvest, **member.scheduling)
     plan, start_s, end_s = scheduled.planned.plan, *harvest.edges_s[[0, -1]]
-    detail = f"{span(end_s - start_s)} from {iso(start_s, harvest.utc_offset_s)}"
+    detail = f"{span(end_s - start_s)} from {harvest.iso(start_s)}"
     detail += f", objective {plan.objective:.6g}"
     if plan.dark_time.any():
         detail += f", dark for {span(plan.dark_time.sum())}"

@@ -63,9 +63,13 @@ def build_series(rows: Rows, convention: Convention, options: ReadOptions) -> Se
         negative_rows=negative,
         repeated_rows=repeated,
     )
-    typical = convention.typical or rows.times.dates == "nominal"
+    times = rows.times
+    typical = convention.typical or times.dates == "nominal"
     series = Series(
-        edges_s, tracks, reading, packets, typical, rows.times.dates, rows.times.utc_offset_s
+        edges_s, tracks, reading, packets, typical, times.dates, times.utc_offset_s, times.local
+    )
+    _warn_of_idle_flags(
+        options, series, lengths_stated=times.duration_s is not None or rows.cumulative
     )
     if packets:
         return series
@@ -73,6 +77,17 @@ def build_series(rows: Rows, convention: Convention, options: ReadOptions) -> Se
         return on_whole_seconds(series.shift(-low_s[0]))
     series = on_whole_seconds(series)
     return series if options.max_gap_s == 0 else with_leap_days(series)
+
+
+def _warn_of_idle_flags(options: ReadOptions, series: Series, *, lengths_stated: bool) -> None:
+    for flag, given, reason in (
+        ("--stamp", options.stamp, options.cumulative and "a running total is read at its stamp"),
+        ("--stamp", options.stamp, series.packets and "a packet arrives at its stamp"),
+        ("--row-step", options.row_step, lengths_stated and "the file gives each row's length"),
+        ("--max-gap", options.max_gap, series.packets and "packets have no gaps"),
+    ):
+        if given is not None and reason:
+            warn(f"{flag} has no effect: {reason}")
 
 
 def _weather_tracks(rows: Rows, edges_s: Floats, marks: str) -> Tracks:
@@ -102,6 +117,10 @@ def _distinct_rows(
         flag = "--cumulative" if rows.cumulative else "--arrival packet"
         raise InputError(f"{flag} needs energies, but {rows.reading.unit} is a rate; check --unit")
     time_s, values, duration_s, repeated = _without_repeats(rows)
+    if duration_s is None and not (convention.holds or rows.times.arrival == "packet"):
+        samples = ~_events(time_s, np.isnan(values["value"]))
+        if not samples.all():
+            time_s, values = time_s[samples], {name: v[samples] for name, v in values.items()}
     if rows.cumulative:
         time_s, energy, duration_s = meter_steps(time_s, values["value"])
         values = {"value": energy}
@@ -113,6 +132,20 @@ def _distinct_rows(
         # A zero lasts the night. A sensor that is otherwise silent for so long is off.
         duration_s[duration_s > np.where(values["value"] == 0, DAY_S, _LONGEST_ROW_S)] = np.nan
     return time_s, values, duration_s, repeated
+
+
+def _events(time_s: Floats, empty: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Rows with no value that stand between the samples' own times, as a logger's notes do."""
+    sampled_s = time_s[~empty]
+    if not empty.any() or len(sampled_s) < 2:
+        return np.zeros(len(time_s), bool)
+    step_s, steps = np.median(np.diff(sampled_s)), np.diff(time_s)
+    if np.ptp(steps) <= steps.min() / 10:  # all rows keep one pace, so the empty ones are gaps
+        return np.zeros(len(time_s), bool)
+    around_s = np.concatenate([[-np.inf], sampled_s, [np.inf]])
+    after = np.searchsorted(around_s, time_s)
+    nearest_s = np.minimum(around_s[after] - time_s, time_s - around_s[after - 1])
+    return np.asarray(empty & (nearest_s < 0.9 * step_s))
 
 
 def _without_repeats(rows: Rows) -> tuple[Floats, Tracks, Floats | None, int]:
@@ -139,7 +172,7 @@ def _without_repeats(rows: Rows) -> tuple[Floats, Tracks, Floats | None, int]:
     if differ.any():
         text += (
             f"; where their values differ ({differ.sum()} stamp(s), the first "
-            f"{iso(time_s[first][differ][0], rows.times.utc_offset_s)}), the "
+            f"{rows.times.local.iso(time_s[first][differ][0], rows.times.utc_offset_s)}), the "
             f"{'sum' if added.any() else 'mean'} was taken"
         )
     warn(text)

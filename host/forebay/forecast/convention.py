@@ -16,8 +16,11 @@ class Convention:
     row_s: float | None = None
     date_order: str | None = None
     zone: tzinfo | None = None  # of stamps that name none
+    noted_zone: tzinfo | None = None  # as a preamble has it; --zone wins over this one
+    noted_step_s: float | None = None
     utc_offset_s: int | None = None  # the site's standard time, where the stamps keep another
     site: tuple[float, float] | None = None
+    series: frozenset[str] = frozenset()  # the names by which --series chose this table
     typical: bool = False
     real_years: bool = False  # a typical-year format that holds a particular year
     holds: bool = False  # a row is written only when the value changes

@@ -8,7 +8,7 @@ import numpy as np
 from forebay.arrays import Floats
 from forebay.forecast.series import Series, even_edges, joined, warn
 from forebay.forecast.timing.years import is_leap_day
-from forebay.units import DAY_S, HOUR_S, iso, span
+from forebay.units import DAY_S, HOUR_S, span
 
 _GAP_EPOCH_S = 900  # the shortest epoch that a gap is divided into
 
@@ -75,7 +75,7 @@ def report_gaps(series: Series) -> None:
         lengths = gaps[:, 1] - gaps[:, 0]
         warn(
             f"{len(gaps)} long gap(s), {span(lengths.sum())} in all, yield no energy; the longest "
-            f"is {span(lengths.max())} from {iso(gaps[lengths.argmax(), 0], series.utc_offset_s)}; "
+            f"is {span(lengths.max())} from {series.iso(gaps[lengths.argmax(), 0])}; "
             f"coverage is {series.coverage:.1%}"
         )
 

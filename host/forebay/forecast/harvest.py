@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from forebay.errors import InputError
 from forebay.forecast.series import Rebinning, means
+from forebay.forecast.timing.local_time import LocalTime
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,10 +25,15 @@ class Harvest:
     members_j: NDArray[np.float64] | None = None  # (members, epochs), equally likely
     quantiles_j: Mapping[float, NDArray[np.float64]] = field(default_factory=dict)  # 0.1: p10
     temperature_c: NDArray[np.float64] | None = None  # the air's mean in each epoch
+    local: LocalTime = LocalTime()  # noqa: RUF009 (it is frozen)
 
     @property
     def duration_s(self) -> NDArray[np.float64]:
         return np.diff(self.edges_s)
+
+    def iso(self, time_s: float) -> str:
+        """A Unix time as the site's clocks showed it, with daylight saving where it is known."""
+        return self.local.iso(time_s, self.utc_offset_s)
 
     def resample(self, edges_s: ArrayLike) -> Self:
         """The same energy on other epochs. Outside this harvest's span they get none.

@@ -60,6 +60,7 @@ class ReadOptions:
     temperature: str | None = None
     temperature_unit: str | None = None
     snow: bool = True
+    time_column: str | None = None
 
     def __post_init__(self) -> None:
         for name, allowed in CHOICES.items():
@@ -91,6 +92,11 @@ class ReadOptions:
     @property
     def max_gap_s(self) -> float | None:
         return None if self.max_gap is None else parse_span(self.max_gap, "--max-gap")
+
+    @property
+    def series_terms(self) -> list[str]:
+        """`series` as a whole, and its parts: a file may have several places and several blocks."""
+        return [self.series, *map(str.strip, self.series.split(","))] if self.series else []
 
     @property
     def latitude_longitude(self) -> tuple[float, float] | None:

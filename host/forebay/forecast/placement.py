@@ -9,7 +9,8 @@ from forebay.errors import InputError
 from forebay.forecast.gaps import report_gaps, with_gaps_divided
 from forebay.forecast.options import ReadOptions, parse_time
 from forebay.forecast.series import MAX_ROWS, Series, even_edges, joined, warn
-from forebay.forecast.timing.years import COMMON_YEAR_S, in_year, new_year_s, year_of
+from forebay.forecast.timing.local_time import LocalTime
+from forebay.forecast.timing.years import COMMON_YEAR_S, in_year, is_leap_day, new_year_s, year_of
 from forebay.forecast.timing.zones import fixed_zone, standard_offset_s
 from forebay.units import DAY_S, HOUR_S, iso, span
 
@@ -54,7 +55,8 @@ def with_dates(series: Series, options: ReadOptions, cover: Span | None) -> Seri
         series = series.cut(min(series.start_s, 0), series.end_s)
     else:
         _warn_of_odd_start(series, start_s, offset_s, options)
-    return replace(series.shift(start_s), dates="real", utc_offset_s=offset_s)
+    local = LocalTime(options.start_zone)
+    return replace(series.shift(start_s), dates="real", utc_offset_s=offset_s, local=local)
 
 
 def _warn_of_odd_start(series: Series, start_s: float, offset_s: int, options: ReadOptions) -> None:
@@ -123,7 +125,7 @@ def _covering(series: Series, cover: Span, start_s: float | None, length_s: floa
                 )
             series = moved
     if by_s:
-        origin = iso(wanted[0], series.utc_offset_s)
+        origin = series.iso(wanted[0])
         warn(f"the file from {origin} on was moved onto the schedule's dates")
     return _cut(series, *wanted).shift(by_s)
 
@@ -135,7 +137,7 @@ def _cut(series: Series, start_s: float, end_s: float | None) -> Series:
         or_move = ", or --typical to move it there" if movable else ""
         raise InputError(
             f"it runs from {_dates(series)}, and has nothing for "
-            f"{iso(start_s, series.utc_offset_s)}; give a --start within it{or_move}"
+            f"{series.iso(start_s)}; give a --start within it{or_move}"
         )
     if series.packets:
         # After the last arrival, the time runs on to the deadline.
@@ -157,6 +159,8 @@ def _on_dates(series: Series, start_s: float, end_s: float) -> Series:
         return max(moves, key=lambda moved: _overlap_s(moved, start_s, end_s))
     if (end_s - start_s) / (series.end_s - series.start_s) * len(series.edges_s) > MAX_ROWS:
         raise InputError(f"that is over the limit of {MAX_ROWS:,} epochs; give fewer --days")
+    # The stamps' own offsets tell nothing of other years.
+    series = replace(series, local=LocalTime(series.local.zone))
     # Of several years, the last are used; each of them in turn makes an ensemble.
     needed = min(int(np.ceil((end_s - start_s) / (COMMON_YEAR_S + DAY_S))), years)
     main = _by_calendar(series, start_s, end_s, years - needed)
@@ -189,6 +193,8 @@ def _by_calendar(series: Series, start_s: float, end_s: float, skip_years: int) 
     late = in_year(days, own_year) < first_s
     turn = year_of(days) - late
     sources = in_year(days, own_year + late + (turn - turn[0] + skip_years) % _whole_years(series))
+    if (is_leap_day(sources[:-1] + DAY_S) & (np.diff(sources) == 2 * DAY_S)).any():
+        warn("the file's 29 February was left out, since the dates asked for have none")
     shifts = days - sources
     runs = np.flatnonzero(np.append(True, np.diff(shifts) != 0))
     bounds = np.append(days[runs], days[-1] + DAY_S) - offset_s
@@ -220,9 +226,7 @@ def _overlap_s(series: Series, start_s: float, end_s: float) -> float:
 
 
 def _dates(series: Series) -> str:
-    return " to ".join(
-        iso(time_s, series.utc_offset_s) for time_s in (series.start_s, series.end_s)
-    )
+    return " to ".join(series.iso(time_s) for time_s in (series.start_s, series.end_s))
 
 
 def _noted(series: Series, placement: str) -> Series:

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from forebay.forecast.series import Kind
@@ -11,6 +11,7 @@ from forebay.units import DAY_S, HOUR_S
 _PREFIXES = {"": 1.0, "n": 1e-9, "u": 1e-6, "m": 1e-3, "k": 1e3, "M": 1e6}
 _AREAS_M2 = {"": 1.0, "m2": 1.0, "cm2": 1e-4, "mm2": 1e-6, "ft2": 0.09290304}
 _FOOT_CANDLE_LUX = 10.7639
+_JOULES = {"wh": HOUR_S, "ly": 41_840}  # a langley is that many on a square metre
 
 # Applied in order, to lower-case text with no separators.
 _SPELLINGS = [
@@ -20,11 +21,12 @@ _SPELLINGS = [
         ("mega", "M"), ("watts?", "w"), ("joules?", "j"), ("hours?|hrs?", "h"), ("day", "d"),
         ("volts?", "v"), ("amperes?|amps?", "a"), ("met(?:er|re)s?", "m"), ("per", ""),
         ("(?:square|sq)(c?m|ft)|(c?m)(?:squared|sq)", r"\1\g<2>2"), ("lx|lmm2", "lux"),
-        ("footcandles?|lu?m(?:en)?s?ft2", "fc"), ("qm$", "m2"), ("^ws", "j"),
+        ("footcandles?|lu?m(?:en)?s?ft2", "fc"), ("qm$", "m2"), ("^ws", "j"), ("minutes?", "min"),
+        ("^(?:langleys?|ly|cal(?:ories?)?cm2)", "ly"),
     )
 ]  # fmt: skip
 _UNIT = re.compile(
-    r"(?P<prefix>[numkM]?)(?:(?P<energy>wh|w|j)(?P<area>[cm]?m2|ft2)?(?P<each>[dh])?"
+    r"(?P<prefix>[numkM]?)(?:(?P<energy>wh|w|j|ly)(?P<area>[cm]?m2|ft2)?(?P<each>[dh]|min)?"
     r"|(?P<light>lux|fc)(?P<exposure>[hs]?)|(?P<electric>[va]))"
 )
 
@@ -53,11 +55,16 @@ def key(name: str) -> str:
 
 def parse_unit(text: str, *, capitals: bool = False) -> Unit | None:
     """The unit that all of `text` spells. It is part of a name in `capitals`, or not."""
+    if scaled := re.fullmatch(r"(?:in )?(?:(0[.,]0*1|10+) ?[x*×]? ?)?(\D.*)", text.strip()):
+        if scaled[1] and (unit := parse_unit(scaled[2], capitals=capitals)):  # as in 0.1 MJ/m2
+            times = float(scaled[1].replace(",", "."))
+            return replace(unit, text=f"{times:g} {unit.text}", factor=unit.factor * times)
+        text = text if scaled[1] else scaled[2]
     compact = "".join(_tokens(text))
     for pattern, short in _SPELLINGS:
         compact = pattern.sub(short, compact)
     match = _UNIT.fullmatch(compact)
-    if not match or (match["energy"] == "w" and match["each"]):
+    if not match or (match["energy"] == "w" and match["each"]) or re.match(".ly|ly.*2", compact):
         return None
     prefix, energy, area, each, light, exposure, electric = match.groups("")
     # Only MW and MJ can be mega. MJ/m2 always is, and no light is measured in MW/m2.
@@ -70,18 +77,23 @@ def parse_unit(text: str, *, capitals: bool = False) -> Unit | None:
     if light:
         factor *= (_FOOT_CANDLE_LUX if light == "fc" else 1) * (HOUR_S if exposure == "h" else 1)
         return Unit(f"{name}{light} {exposure}".strip(), "illuminance", factor, bool(exposure))
-    factor *= (HOUR_S if energy == "wh" else 1) / _AREAS_M2[area]
-    factor /= {"": 1, "h": HOUR_S, "d": DAY_S}[each]
+    factor *= _JOULES.get(energy, 1) / _AREAS_M2[area]
+    factor /= {"": 1, "min": 60, "h": HOUR_S, "d": DAY_S}[each]
     name = "/".join(filter(None, (name + energy.capitalize(), area, each)))
     per_row = energy != "w" and not each
-    return Unit(name, "irradiance" if area else "power", factor, per_row, capital and capitals)
+    kind: Kind = "irradiance" if area or energy == "ly" else "power"
+    return Unit(name, kind, factor, per_row, capital and capitals)
 
 
 def unit_in_name(name: str) -> Unit | None:
     """The unit in a name such as "GHI (W/m^2)", "power_mw" or "Lux sensor 2"."""
     name = unicodedata.normalize("NFKC", name)[:200]
     brackets = re.findall(r"[(\[{]([^()\[\]{}]+)[)\]}]", name)
-    texts = [*reversed(brackets), _bare_unit(re.sub(r"[(\[{].*", "", name))]
+    after = re.split(r"[)\]}]", name)[-1] if brackets else ""
+    texts = [*reversed(brackets), after]
+    # A stated unit that is unknown, such as BTU/h, leaves no room for a guess from the name.
+    if not (brackets and re.fullmatch(r"[\w^]+(/[\w^]+)+", brackets[-1])):
+        texts += [_bare_unit(re.sub(r"[(\[{].*", "", name)), _bare_unit(after)]
     return next(filter(None, (parse_unit(text, capitals=name.isupper()) for text in texts)), None)
 
 

@@ -1,4 +1,9 @@
-"""The way from a file to a harvest."""
+"""The way from a file to a harvest.
+
+Each question about a file is put in one order: to the user (options.py), to the file itself
+(its cells and names, then statements.py), and to its format's convention (formats/). Last, the
+sun checks the answers (sun_check.py).
+"""
 
 from dataclasses import replace
 
@@ -6,20 +11,21 @@ import numpy as np
 
 from forebay.arrays import Floats
 from forebay.errors import InputError, naming
-from forebay.files import StrPath, read_bounded
+from forebay.files import StrPath
 from forebay.forecast.assembly import build_series
+from forebay.forecast.containers import read_file
 from forebay.forecast.formats import recognise
 from forebay.forecast.harvest import Harvest
 from forebay.forecast.options import DEFAULT_CLOUD, ReadOptions
-from forebay.forecast.panel import with_harvest
+from forebay.forecast.panel import site_for, with_harvest
 from forebay.forecast.placement import Span, place, with_dates
 from forebay.forecast.rows import read_rows
 from forebay.forecast.series import Series, warn
+from forebay.forecast.sun_check import check_against_sun
+from forebay.forecast.tabular.weather_columns import ASSUMED_CELSIUS
 from forebay.forecast.timing.zones import standard_offset_s
 from forebay.node.spec import NodeSpec
 from forebay.units import HOUR_S
-
-MAX_FILE_BYTES = 1_000_000_000
 
 _DEFAULTS = ReadOptions()
 
@@ -54,7 +60,7 @@ def parse_file(path: StrPath | None, options: ReadOptions = _DEFAULTS) -> Series
     """The first half of `read_harvest`, which many nodes can share: a file, understood."""
     if path is None:
         return parse_forecast(None, "", options)
-    return parse_forecast(read_bounded(path, MAX_FILE_BYTES, "forecast"), str(path), options)
+    return parse_forecast(*read_file(path), options)
 
 
 def parse_forecast(data: bytes | None, name: str, options: ReadOptions = _DEFAULTS) -> Series:
@@ -64,10 +70,13 @@ def parse_forecast(data: bytes | None, name: str, options: ReadOptions = _DEFAUL
     if options.cloud is not None:
         raise InputError("--cloud is for the clear sky of --site, with no file; use --scale")
     with naming(name):
-        table, convention = recognise(data, options)
-        rows = read_rows(table, convention, options)
-        del data, table  # a large file's text would double the peak of memory
-        series = build_series(rows, convention, options)
+        try:
+            table, convention = recognise(data, options)
+            rows = read_rows(table, convention, options)
+            del data, table  # a large file's text would double the peak of memory
+            series = build_series(rows, convention, options)
+        except MemoryError:
+            raise InputError("it does not fit in memory; split it or thin it out") from None
     return replace(series, reading=replace(series.reading, file=name))
 
 
@@ -78,6 +87,9 @@ def harvest_of(
     series = _placed(parsed, options, node, cover)
     if series.reading.placement and options.start is None:
         warn(series.reading.placement)
+
+    if node.battery.feels_temperature and series.reading.temperature.endswith(ASSUMED_CELSIUS):
+        warn(f"the air's temperature is {series.reading.temperature}; --temperature-unit sets it")
 
     def joules(track: str) -> Floats:
         return series.tracks["harvest_j" if track == "value" else f"harvest_j {track}"]
@@ -91,6 +103,7 @@ def harvest_of(
         np.array([joules(track) for track in series.members]) if series.members else None,
         {level: joules(track) for level, track in series.quantiles.items()},
         _air_c(series),
+        series.local,
     )
 
 
@@ -107,6 +120,7 @@ def _placed(
     with naming(series.reading.file or "the clear sky"):
         if series.dates == "none":
             series, options = with_dates(series, options, cover), replace(options, start=None)
+        check_against_sun(series, site_for(series, node and node.harvester), options.scale != 1)
         # The panel comes before any move or resampling: it depends on the sun and on each row.
         if node is not None:
             series = with_harvest(series, node.harvester)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, cast
 
 import numpy as np
@@ -13,7 +13,10 @@ from forebay.forecast.convention import Convention
 from forebay.forecast.options import ReadOptions
 from forebay.forecast.quantities import words
 from forebay.forecast.series import Kind, Provenance, warn
-from forebay.forecast.tabular.numbers import is_number
+from forebay.forecast.statements import with_statements
+from forebay.forecast.tabular.notes import missing_value
+from forebay.forecast.tabular.numbers import Cells
+from forebay.forecast.tabular.selection import one_series, require_one_series
 from forebay.forecast.tabular.table import Table
 from forebay.forecast.tabular.value_columns import Choice, choose, companions
 from forebay.forecast.tabular.weather_columns import find_weather, weather_values
@@ -22,9 +25,6 @@ from forebay.forecast.timing.utc import SUMMARY_ROW, Times, read_times
 
 # What loggers and weather files write for a missing value.
 _SENTINELS = (-999, -999.9, -7999, -9900, -9999, -9999.9, -99999)
-_SERIES_KEYS = (
-    "entityid", "locationid", "sensor", "sensorid", "device", "deviceid", "node", "field",
-)  # fmt: skip
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,9 +42,12 @@ class Rows:
 def read_rows(table: Table, convention: Convention, options: ReadOptions) -> Rows:
     if not table.head:
         raise InputError("it has no rows of data")
-    table = _one_series(table, options)
-    clock = find_clock(table)
-    choice = choose(table, set(clock.roles.values()), convention, options)
+    clock = find_clock(table, options.time_column)
+    untimed = [i for i in range(len(table.names)) if i not in clock.roles.values()]
+    table = one_series(table, untimed, options.series, set(convention.series))
+    clock = replace(clock, table=table)
+    choice = choose(table, untimed, convention, options)
+    convention = with_statements(convention, table, clock.roles.values(), choice.columns[0])
     others = dict(companions(table, choice))
     if convention.bridged:
         others["coverage"] = table.keys.index("coverage")
@@ -57,7 +60,8 @@ def read_rows(table: Table, convention: Convention, options: ReadOptions) -> Row
 
     def column(index: int) -> Floats:
         values = table.numbers(cells[index], options.decimal)
-        values[np.isin(values, (*_SENTINELS, convention.missing or math.nan))] = np.nan
+        stated = missing_value([table.legend.get(index, "")]) or convention.missing
+        values[np.isin(values, (*_SENTINELS, stated or math.nan))] = np.nan
         return values
 
     parts = [column(index) for index in choice.columns]
@@ -66,8 +70,12 @@ def read_rows(table: Table, convention: Convention, options: ReadOptions) -> Row
     times = read_times(clock, cells, ~np.isnan(value), choice, convention, options)
     if np.isnan(value[times.order]).all():
         raise InputError(f"{choice.label} holds no numbers; name another column with --column")
+    require_one_series(table, free, times.order, times.time_s, options.series)
+    if options.decimal and not any(map(_has_mark, cells.values())):
+        warn("--decimal has no effect: no cell that was read has a point or a comma")
     values = {"value": value} | {track: column(index) for track, index in others.items()}
     weather = weather_values(beside, {c.index: column(c.index) for c in beside.values()}, options)
+    sited = convention.site is not None
     reading = Provenance(
         convention.name,
         choice.label,
@@ -76,9 +84,13 @@ def read_rows(table: Table, convention: Convention, options: ReadOptions) -> Row
         times.zone,
         times.marks,
         _stage(clock, choice, convention),
-        times.zone_known,
+        bool(options.start_zone) if times.dates == "none" else times.zone_from != "assumed",
         options.latitude_longitude or convention.site,
         rows=len(times.order),
+        zone_from=times.zone_from,
+        outdoors=choice.outdoors
+        or convention.modelled
+        or (sited and choice.unit.kind == "irradiance"),
         temperature=beside["air_c"].label if "air_c" in weather else "",
         snow=", ".join(beside[track].label for track in weather if track != "air_c"),
     )
@@ -93,26 +105,8 @@ def read_rows(table: Table, convention: Convention, options: ReadOptions) -> Row
     )
 
 
-def _one_series(table: Table, options: ReadOptions) -> Table:
-    """The rows of one sensor or place, where a column tells several apart."""
-    column = table.find(*_SERIES_KEYS)
-    if options.series and not is_number(options.series):
-        named = (i for i in range(len(table.names)) if options.series in table.sample(i))
-        column = next(named, column)
-    if column is None or len(table.names) < 3:
-        return table
-    if not table.keys[column].endswith("id") and any(map(is_number, table.sample(column))):
-        return table  # a "sensor" column of numbers is a reading
-    found = {cell.decode(errors="replace") for cell in np.unique(table.cells([column])[column])}
-    found -= {"", table.names[column]}
-    if len(found) < 2 and options.series is None:
-        return table
-    if options.series not in found:
-        raise InputError(
-            f"its column {table.names[column]} tells series apart; choose one with "
-            f"--series: {', '.join(map(repr, sorted(found)[:12]))}"
-        )
-    return table.where(lambda row: len(row) > column and row[column].strip() == options.series)
+def _has_mark(cells: Cells) -> bool:
+    return any((np.strings.find(cells, mark) >= 0).any() for mark in (b".", b","))
 
 
 def _without_notes(table: Table) -> Table:

@@ -10,11 +10,16 @@ from numpy.typing import NDArray
 
 from forebay.arrays import Floats
 from forebay.errors import ForebayWarning, InputError
+from forebay.forecast.timing.local_time import LocalTime
 from forebay.units import DAY_S, HOUR_S, span
 
 Kind = Literal["irradiance", "illuminance", "power"]
+# What set the zone. --zone changes none that the stamps or their format fix.
+ZoneSource = Literal["stamps", "notes", "user", "start", "assumed"]
 
-MAX_ROWS = 16_000_000  # thirty years of minutes; it limits epochs too
+# A file within these reads in 2 GB of memory.
+MAX_ROWS = 5_500_000  # ten years of minutes; it limits epochs too
+MAX_VALUES = 22_000_000  # in the columns that are read
 TOTAL_UNITS = {"irradiance": "Wh/m2", "illuminance": "lux*h", "power": "Wh"}
 
 
@@ -42,6 +47,8 @@ class Provenance:
     empty_rows: int = 0
     negative_rows: int = 0
     repeated_rows: int = 0
+    zone_from: ZoneSource = "stamps"
+    outdoors: bool = False  # its name or its format says that this is sunlight
     temperature: str = ""  # the column of the air's temperature
     snow: str = ""  # the columns of snow
     file: str = ""
@@ -74,7 +81,8 @@ class Series:
     typical: bool = False  # not a prediction: it may be placed on any year
     # "none": the file counts from its own start; "nominal": its dates hold, but not its years.
     dates: Literal["real", "nominal", "none"] = "real"
-    utc_offset_s: int = 0
+    utc_offset_s: int = 0  # the site's standard time
+    local: LocalTime = LocalTime()  # noqa: RUF009 (it is frozen)
 
     @property
     def start_s(self) -> float:
@@ -116,6 +124,10 @@ class Series:
         """The tracks of the quantiles by level, with the value as the median."""
         names = {int(name[1:]) / 100: name for name in self.tracks if name.startswith("p")}
         return dict(sorted(({0.5: "value"} | names).items())) if names else {}
+
+    def iso(self, time_s: float) -> str:
+        """A time as the site's clocks showed it."""
+        return self.local.iso(time_s, self.utc_offset_s)
 
     def mean(self, name: str) -> Floats | None:
         """The mean of "air_c" or "snow_depth_cm" in each epoch, if the file has it."""

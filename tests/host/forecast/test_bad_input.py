@@ -14,7 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from forebay import InputError
-from forebay.forecast import reading
+from forebay.forecast import containers
 from forebay.forecast.tabular import workbook
 from support import REFERENCE_NODE
 from support import forecasts as files
@@ -118,7 +118,7 @@ def small_workbook():
         ('{"name": "x"}', "no time series"),
         ("[" * 100_000, "not a forecast"),
         ("<html><title>502 Bad Gateway</title>", "web page.*502"),
-        (gzip.compress(b"time,power_w"), "unpack"),
+        (gzip.compress(b"time,power_w")[:-5], "cut short"),
         (small_workbook()[:-100], "damaged"),
         ("time,power_w\n" + "9" * 200_000, "no table"),
         (files.log([1], "1901-01-01") + "2150-01-01 00:00,1\n", "100 years"),
@@ -132,14 +132,14 @@ def test_the_cause_is_named(read, content, message):
 
 def test_a_file_over_the_size_limit_is_refused(read):
     with read.path.open("wb") as file:
-        file.truncate(reading.MAX_FILE_BYTES + 1)
-    with pytest.raises(InputError, match="limit of 1000 MB"):
+        file.truncate(containers.MAX_FILE_BYTES + 1)
+    with pytest.raises(InputError, match="limit of 250 MB"):
         read(read.path)
 
 
 def test_too_many_rows_are_refused(read):
-    with pytest.raises(InputError, match="limit of 16,000,000 rows"):
-        read(b"power_w\n" + b"1\n" * 16_100_000)
+    with pytest.raises(InputError, match="limit of 5,500,000 rows"):
+        read(b"power_w\n" + b"1\n" * 5_600_000)
 
 
 def test_a_workbook_that_inflates_is_refused(read, monkeypatch):

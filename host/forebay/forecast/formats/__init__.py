@@ -1,58 +1,74 @@
 """Recognise a file by its content, and give its table and its conventions."""
 
-import json
 import re
+from dataclasses import replace
 from typing import Any
 
 from forebay.errors import InputError
+from forebay.forecast.containers import ZIP_MARK, unpacked
 from forebay.forecast.convention import Convention
 from forebay.forecast.formats import by_columns, forecast_solar, open_meteo, pvgis, weather
 from forebay.forecast.options import ReadOptions
+from forebay.forecast.series import warn
 from forebay.forecast.tabular.header import find_table
-from forebay.forecast.tabular.json_tables import json_table
+from forebay.forecast.tabular.json_tables import json_tables, parse_json
 from forebay.forecast.tabular.sheet import Sheet, text_sheet
 from forebay.forecast.tabular.table import Table
 from forebay.forecast.tabular.workbook import workbook_sheets
 from forebay.text import decode_text, is_binary
 
-MAX_JSON_CHARACTERS = 300_000_000
-
 _SHEET_FORMATS = (weather.epw, weather.tmy3, weather.nsrdb, pvgis.from_sheet, by_columns.toa5)
 _OTHER_FILES = {
-    b"\x1f\x8b": "compressed with gzip; unpack it first",
-    b"\xd0\xcf\x11\xe0": "an old or an encrypted Excel workbook; save it as xlsx or CSV",
-    b"FBS\x01": "a schedule; give the forecast or the weather file in its place",
-    b"%PDF": "a PDF; download the data as CSV or JSON",
-    b"\x89PNG": "a picture; download the data as CSV or JSON",
-    b"\x89HDF": "HDF5 or NetCDF; export the site's series as CSV",
+    (b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf", b"Rar!", b"\x28\xb5\x2f\xfd"): (
+        "packed in another way than zip or gzip; unpack it first"
+    ),
+    (b"\xd0\xcf\x11\xe0",): "an old or an encrypted Excel workbook; save it as xlsx or CSV",
+    (b"FBS\x01", b"FBS\x02"): "a schedule; give the forecast or the weather file in its place",
+    (b"%PDF",): "a PDF; download the data as CSV or JSON",
+    (b"\x89PNG",): "a picture; download the data as CSV or JSON",
+    (b"\x89HDF", b"CDF\x01", b"CDF\x02"): "HDF5 or NetCDF; export the site's series as CSV",
 }
+_START_BYTES = 16_000
 
 
 def recognise(data: bytes, options: ReadOptions) -> tuple[Table, Convention]:
-    for magic, what in _OTHER_FILES.items():
-        if data.startswith(magic):
-            raise InputError(f"it is {what}")
-    if data.startswith(b"PK\x03\x04"):
-        return _from_workbook(workbook_sheets(data), options)
-    text = decode_text(data)
-    if is_binary(text):
-        raise InputError("it is not text, nor an xlsx workbook; export the data as CSV")
-    if re.search(r"(?im)^\[(radio|sensing)\]", text[:20_000]):
-        raise InputError("it is a node file; give it with --node, and the forecast as FILE")
-    if fenced := re.match(r"\s*```.*\n", text):  # pasted from a chat or a README
-        text = text[fenced.end() :].rstrip().removesuffix("```")
-    if comments := re.match(r"(\s*(//|#).*\n){1,20}(?=\s*[{\[])", text):  # above JSON
-        text = text[comments.end() :]
+    data, named = unpacked(data, options.sheet)
+    if data.startswith(ZIP_MARK):
+        sheets = workbook_sheets(data)
+        return _from_workbook(sheets, replace(options, sheet=None) if named else options)
+    if options.sheet is not None and not named:
+        warn("--sheet has no effect: the file has no sheets, nor a member of that name")
+    text = _text(data)
+    del data
     first = re.search(r"\S", text)
     if first is None:
         raise InputError("it is empty; download or save it again")
     if re.match(r'\{\s*["}]|\[\s*[\[{\]]', text[first.start() : first.start() + 1000]):
-        return _from_json(_parse_json(text), options)
+        return _from_json(parse_json(text), options)
     if re.match(r"<[!?]?[a-z]", text[first.start() : first.start() + 3], re.IGNORECASE):
         title = re.search(r"<title>([^<]{1,100})", text[:10_000], re.IGNORECASE)
         about = f" ({title[1].strip()!r})" if title else ""
         raise InputError(f"it is a web page or XML{about}, not data; download CSV or JSON")
     return _from_sheet(text_sheet(text), options)
+
+
+def _text(data: bytes) -> str:
+    for marks, what in _OTHER_FILES.items():
+        if data.startswith(marks):
+            raise InputError(f"it is {what}")
+    if data[257:262] == b"ustar":
+        raise InputError("it is a tar archive; unpack it first")
+    start = decode_text(data[:_START_BYTES])
+    if is_binary(start):
+        raise InputError("it is not text, nor an xlsx workbook; export the data as CSV")
+    if re.search(r"(?im)^\[(radio|sensing|harvester|\[task\])\]", start):
+        raise InputError("it is a node file; give it with --node, and the forecast as FILE")
+    text = decode_text(data).replace("\0", "")  # a logger that loses power leaves runs of NUL
+    if fenced := re.match(r"\s*```.*\n", text[:_START_BYTES]):  # pasted from a chat or a README
+        text = text[fenced.end() :].rstrip().removesuffix("```")
+    if comments := re.match(r"(\s*(//|#).*\n){1,20}(?=\s*[{\[])", text[:_START_BYTES]):
+        text = text[comments.end() :]  # above JSON
+    return text
 
 
 def _from_sheet(sheet: Sheet, options: ReadOptions) -> tuple[Table, Convention]:
@@ -76,22 +92,6 @@ def _from_workbook(sheets: dict[str, Sheet], options: ReadOptions) -> tuple[Tabl
     return _from_sheet(sheets[names[0]], options)
 
 
-def _parse_json(text: str) -> Any:
-    if len(text) > MAX_JSON_CHARACTERS:
-        raise InputError(f"it is over the limit of {MAX_JSON_CHARACTERS / 1e6:g} MB for JSON")
-    try:
-        return json.loads(text, strict=False)
-    except json.JSONDecodeError as error:
-        if error.msg == "Extra data" and not text.lstrip().startswith("["):
-            return _parse_json(f"[{','.join(filter(str.strip, text.splitlines()))}]")  # JSON Lines
-        raise InputError(
-            f"its JSON breaks at line {error.lineno}, column {error.colno} ({error.msg}); "
-            "it may be cut short: download it again"
-        ) from error
-    except (RecursionError, ValueError) as error:
-        raise InputError("its JSON is not a forecast") from error
-
-
 def _from_json(document: Any, options: ReadOptions) -> tuple[Table, Convention]:
     if isinstance(document, dict):
         _report_error_reply(document)
@@ -105,21 +105,21 @@ def _from_json(document: Any, options: ReadOptions) -> tuple[Table, Convention]:
     if isinstance(document, list) and all(map(_is_history, document)):
         # Home Assistant's API has a list for each sensor, and may name it in the first row only.
         document = [history[0] | record for history in document for record in history]
-    inner = document if isinstance(document, dict) else {}
-    lists = {
-        name: table for name, v in inner.items() if isinstance(v, list) and (table := json_table(v))
-    }
-    if len(lists) > 1 and options.series not in lists:
-        raise InputError(f"choose a list with --series: {', '.join(map(repr, lists))}")
-    table = (
-        lists.get(options.series or "") or next(iter(lists.values()), None) or json_table(document)
-    )
-    if table is None:
+    tables = json_tables(document)
+    timed = [name for name, table in tables.items() if by_columns.has_times(table)]
+    named = [name for name in options.series_terms if name in tables]
+    # Of a list within a list, the inner one is the finer, as hours are than days.
+    timed = [name for name in timed if not set(timed) & set(tables[name].names) - {name}]
+    if len(timed) > 1 and not named:
+        raise InputError(f"choose a list with --series: {', '.join(map(repr, timed[:12]))}")
+    name = next(iter([*named, *timed, *tables]), None)
+    if name is None:
         raise InputError(
             "its JSON holds no time series; forebay reads replies of Open-Meteo, PVGIS, Solcast "
             "and Forecast.Solar, and lists of records"
         )
-    return by_columns.by_header(table)
+    table, convention = by_columns.by_header(tables[name])
+    return table, replace(convention, series=frozenset([name]))
 
 
 def _is_history(records: Any) -> bool:

@@ -1,5 +1,6 @@
 """Formats that are a plain table, told apart by their column names."""
 
+from dataclasses import replace
 from datetime import UTC
 
 import numpy as np
@@ -7,11 +8,13 @@ import numpy as np
 from forebay.errors import InputError
 from forebay.forecast.convention import Convention
 from forebay.forecast.formats import open_meteo
+from forebay.forecast.quantities import words
 from forebay.forecast.series import warn
 from forebay.forecast.tabular.header import table_at
+from forebay.forecast.tabular.months import months_down
 from forebay.forecast.tabular.numbers import is_number
 from forebay.forecast.tabular.sheet import Sheet
-from forebay.forecast.tabular.table import Table
+from forebay.forecast.tabular.table import TIME_WORDS, Table
 from forebay.forecast.timing.date_text import is_stamp
 from forebay.forecast.timing.zones import find_zone
 from forebay_wire.record import LOG_VERSION
@@ -28,6 +31,8 @@ _SOLCAST = Convention(
 
 
 def by_header(table: Table) -> tuple[Table, Convention]:
+    if turned := months_down(table):
+        return turned[0], replace(by_header(turned[0])[1], typical=turned[1])
     keys = set(table.keys)
     if "logversion" in keys:
         _check_log(table)
@@ -40,6 +45,15 @@ def by_header(table: Table) -> tuple[Table, Convention]:
         return table, _SOLCAST
     if keys & {"shortwaveradiation", "globaltiltedirradiance"}:  # saved without its first lines
         return table, Convention("open-meteo", open_meteo.COLUMNS, open_meteo.UNITS, stamp="end")
+    if "allskysfcswdwn" in keys:
+        return table, Convention("nasa-power", ("ALLSKY_SFC_SW_DWN",), stamp="start")
+    if {"observationperiod", "toa", "clearskyghi"} <= keys:
+        return table, Convention("cams", ("GHI", "Clear sky GHI"))
+    if {"timestamp", "sourceid", "solar"} <= keys:
+        units = {"solar": "kWh/m2", "temperature": "C"}
+        return table, Convention("bright-sky", ("solar",), units, stamp="end")
+    if {"solarradiation", "solarenergy"} <= keys:
+        return table, Convention("visual-crossing", ("solarradiation",), {"solarradiation": "W/m2"})
     zones = [name for name in table.keys if name != "utc" and len(name) > 2 and find_zone(name)]
     if zones and keys & {"date", "doy"} and any("w/m^2" in name.lower() for name in table.names):
         # NREL's MIDC names its time column for the station's standard time.
@@ -61,6 +75,14 @@ def holds_series(sheet: Sheet) -> bool:
     """Whether a workbook's sheet has rows of a time and a number, unlike one of notes."""
     rows = [row for row in sheet.head if any(map(is_stamp, row)) and any(map(is_number, row))]
     return len(rows) > 1
+
+
+def has_times(table: Table) -> bool:
+    """Whether a JSON list is a series, unlike one of stations or of alerts."""
+    timely = [i for i, name in enumerate(table.names) if TIME_WORDS.intersection(words(name))]
+    stamped = len(table.head) > 1 and any(map(is_stamp, table.head[0]))
+    numeric = any(is_number(cell) for row in table.head[:5] for cell in row)
+    return bool(timely or stamped) and numeric
 
 
 def _check_log(table: Table) -> None:

@@ -5,9 +5,9 @@ from typing import Any
 
 from forebay.errors import InputError
 from forebay.forecast.convention import Convention
-from forebay.forecast.formats.weather import site_of
 from forebay.forecast.options import ReadOptions
 from forebay.forecast.quantities import parse_unit
+from forebay.forecast.tabular.notes import site_of
 from forebay.forecast.tabular.sheet import Sheet
 from forebay.forecast.tabular.table import Table
 from forebay.forecast.timing.zones import find_zone

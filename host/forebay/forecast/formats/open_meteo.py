@@ -7,11 +7,12 @@ from typing import Any
 
 from forebay.errors import InputError
 from forebay.forecast.convention import Convention
-from forebay.forecast.formats.weather import find_row, site_of
+from forebay.forecast.formats.weather import find_row
 from forebay.forecast.options import ReadOptions
 from forebay.forecast.quantities import key
 from forebay.forecast.series import warn
 from forebay.forecast.tabular.json_tables import json_table
+from forebay.forecast.tabular.notes import site_of
 from forebay.forecast.tabular.numbers import to_number
 from forebay.forecast.tabular.sheet import Row, Sheet
 from forebay.forecast.tabular.table import Table
@@ -34,7 +35,8 @@ def from_json(document: Any, options: ReadOptions) -> tuple[Table, Convention] |
     places = document if isinstance(document, list) else [document]
     if not places or not all(isinstance(p, dict) and _is_place(p) for p in places):
         return None
-    place = _choose_place({str(p.get("location_id", n)): p for n, p in enumerate(places)}, options)
+    places = [{"location_id": number} | place for number, place in enumerate(places)]
+    place = _choose_place({str(p["location_id"]): p for p in places}, options)
     blocks = {}
     for name in _BLOCKS:
         table = json_table(place.get(name)) if isinstance(place.get(name), dict) else None
@@ -86,13 +88,14 @@ def _is_place(reply: Mapping[str, Any]) -> bool:
 def _choose_place(places: Mapping[str, dict[str, Any]], options: ReadOptions) -> dict[str, Any]:
     if len(places) == 1:
         return next(iter(places.values()))
-    if options.series is None or options.series not in places:
+    named = [name for name in options.series_terms if name in places]
+    if not named:
         listing = ", ".join(
             f"{name!r} at {site_of(place.get('latitude'), place.get('longitude'))}"
             for name, place in list(places.items())[:12]
         )
         raise InputError(f"it holds several places; choose one with --series: {listing}")
-    return places[options.series]
+    return places[named[0]]
 
 
 def _described(
@@ -104,8 +107,8 @@ def _described(
         raise InputError(
             "this Open-Meteo reply has no radiation over time; ask for hourly=shortwave_radiation"
         )
-    name = next(n for n in (options.series or "", *sunny, *blocks) if n in blocks)
-    if len(sunny) > 1 and options.series not in blocks:
+    name = next(n for n in (*options.series_terms, *sunny, *blocks) if n in blocks)
+    if len(sunny) > 1 and name not in options.series_terms:
         warn(f"read {name}, the finest of {', '.join(sunny)}; --series chooses")
     offset_s = to_number(str(place.get("utc_offset_seconds")))
     daily = "shortwaveradiationsum" in blocks[name].keys
@@ -118,4 +121,5 @@ def _described(
         row_s=86400 if daily else _BLOCKS.get(name),
         zone=None if offset_s is None else fixed_zone(offset_s),
         site=site_of(place.get("latitude"), place.get("longitude")),
+        series=frozenset([name, str(place.get("location_id", place.get("locationid", 0)))]),
     )

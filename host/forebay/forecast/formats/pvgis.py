@@ -6,10 +6,11 @@ from typing import Any
 
 from forebay.errors import InputError
 from forebay.forecast.convention import Convention
-from forebay.forecast.formats.weather import find_row, site_of
+from forebay.forecast.formats.weather import find_row
 from forebay.forecast.quantities import key
 from forebay.forecast.tabular.header import table_at
 from forebay.forecast.tabular.json_tables import json_table
+from forebay.forecast.tabular.notes import site_of
 from forebay.forecast.tabular.numbers import to_number
 from forebay.forecast.tabular.sheet import Sheet
 from forebay.forecast.tabular.table import Table

@@ -8,6 +8,7 @@ from forebay.errors import InputError
 from forebay.forecast.convention import Convention
 from forebay.forecast.quantities import key
 from forebay.forecast.tabular.header import table_at
+from forebay.forecast.tabular.notes import site_of
 from forebay.forecast.tabular.numbers import to_number
 from forebay.forecast.tabular.sheet import Row, Sheet
 from forebay.forecast.tabular.table import Table
@@ -19,13 +20,6 @@ _EPW_NAMES = {
     0: "year", 1: "month", 2: "day", 3: "hour", 4: "minute", 6: "dry bulb (C)",
     13: "GHI (W/m2)", 14: "DNI (W/m2)", 15: "DHI (W/m2)", 30: "snow depth (cm)",
 }  # fmt: skip
-
-
-def site_of(latitude: object, longitude: object) -> tuple[float, float] | None:
-    north, east = to_number(str(latitude)), to_number(str(longitude))
-    if north is None or east is None or abs(north) > 90 or abs(east) > 180:
-        return None
-    return north, east
 
 
 def find_row(sheet: Sheet, *keys: str) -> int | None:
@@ -45,7 +39,10 @@ def fields_at(sheet: Sheet, names_row: int) -> Mapping[str, str]:
 
 
 def tmy3(sheet: Sheet) -> tuple[Table, Convention] | None:
+    """SolarAnywhere's own format has the same line for the station, above other names."""
     header = find_row(sheet, "datemmddyyyy", "timehhmm", "ghi")
+    own = header is None
+    header = find_row(sheet, "observationtimelst") if own else header
     if header is None:
         return None
     station = next((row for row in reversed(sheet.head[:header]) if len(row) >= 6 and row[3]), [])
@@ -53,9 +50,10 @@ def tmy3(sheet: Sheet) -> tuple[Table, Convention] | None:
     hourly = all(
         cell.endswith(":00") and len(cell) < 6 for cell in table.sample(table.find("time") or 0)
     )
-    row_s = HOUR_S if hourly else None
+    row_s = HOUR_S if hourly and not own else None
+    name, column = ("solaranywhere", "Global Horizontal Irradiance") if own else ("tmy3", "GHI")
     convention = Convention(
-        "tmy3", ("GHI",), stamp="end", row_s=row_s, date_order="mdy", typical=True
+        name, (column,), stamp="end", row_s=row_s, date_order="mdy", typical=True
     )
     if station:
         convention = replace(

@@ -1,18 +1,26 @@
 """The table in a sheet, found among its titles, notes and empty rows."""
 
 import math
+import re
+from dataclasses import replace
 from functools import lru_cache, partial
+from itertools import pairwise
+from statistics import mode
 
 from forebay.errors import InputError
 from forebay.forecast.options import time_unit_s
 from forebay.forecast.quantities import parse_unit, unit_in_name, words
+from forebay.forecast.series import warn
+from forebay.forecast.tabular.numbers import to_number
 from forebay.forecast.tabular.sheet import (
     Row,
     Sheet,
 )
 from forebay.forecast.tabular.table import MAX_COLUMNS, TIME_WORDS, Table, is_data
+from forebay.forecast.timing.date_text import is_stamp
 
 _NUMERALS = "+-.,0123456789 "
+_DEGREES = re.compile(r"(?i)\W*(°|deg\.? ?)[CF]\W*")
 
 
 def table_at(sheet: Sheet, header: int) -> Table:
@@ -24,20 +32,31 @@ def table_at(sheet: Sheet, header: int) -> Table:
         if not _is_units(row):
             break
         for column, cell in enumerate(row[: len(names)]):
-            if cell.strip("-") and not unit_in_name(names[column]):
+            # A row of units is the file's own word, and a unit in a name may be a guess.
+            unit, named = parse_unit(cell), unit_in_name(names[column])
+            if cell.strip("-") and (not named or (unit != named and (unit or "/" in cell))):
                 names[column] += f" ({cell.strip('()[]')})"
         body += 1
-    if _counts_rows(sheet.head[body : body + 5], len(names)):
+    if _has_row_names(sheet, body, names):
         names.insert(0, "")
     rows, blocks = partial(sheet.rows, body), partial(sheet.blocks, body)
-    return _with_cell_units(Table(names, rows, sheet.delimiter, blocks))
+    return _with_cell_units(Table(names, rows, sheet.delimiter, blocks, sheet.notes(header)))
 
 
-def _counts_rows(rows: list[Row], names: int) -> bool:
-    """Whether the rows begin with a number that the header has no name for, as R writes them."""
-    return len(rows) > 1 and all(
-        len(row) == names + 1 and row[0] == str(n) and row[-1] for n, row in enumerate(rows, 1)
-    )
+def _has_row_names(sheet: Sheet, body: int, names: list[str]) -> bool:
+    """Whether each row begins with a label that the header has no name for, as R writes them.
+
+    A decimal comma also gives a row one more cell, so the label must show itself.
+    """
+    rows = sheet.head[body : body + 5]
+    if len(rows) < 2 or not all(len(row) == len(names) + 1 and row[-1] for row in rows):
+        return False
+    labels = [row[0] for row in rows]
+    timed = bool(TIME_WORDS.intersection(words(names[0])))
+    if timed and all(is_stamp(row[1]) and not is_stamp(row[0]) for row in rows):
+        return True
+    quoted = next(sheet.blocks(body)).startswith('"') and not (timed and is_stamp(labels[0]))
+    return len(set(labels)) == len(rows) and (quoted or labels == list("12345"[: len(rows)]))
 
 
 def _with_cell_units(table: Table) -> Table:
@@ -54,7 +73,9 @@ def _with_cell_units(table: Table) -> Table:
         return [_in_unit(c.strip(), units[i]) if i in units else c for i, c in enumerate(row)]
 
     names = [f"{name} ({units[i]})" if i in units else name for i, name in enumerate(table.names)]
-    return Table(names, lambda: map(bare, table.rows()), table.delimiter) if units else table
+    if not units:
+        return table
+    return replace(table, names=names, rows=lambda: map(bare, table.rows()), blocks=None)
 
 
 def _in_unit(cell: str, unit: str) -> str:
@@ -82,6 +103,8 @@ def find_header(sheet: Sheet) -> int | None:
     """The row that is most like the names of a time series."""
     rows = [(index, row[:MAX_COLUMNS]) for index, row in enumerate(sheet.head) if any(row)]
     data = [is_data(row) for _, row in rows]
+    shapes = [_shape(row) for (_, row), is_row in zip(rows, data, strict=True) if is_row]
+    usual = mode(shapes) if shapes else None
     best, best_score = None, 0
     for place, (index, row) in enumerate(rows):
         below = [rows[i][1] for i in range(place + 1, min(place + 6, len(rows))) if data[i]]
@@ -94,6 +117,7 @@ def find_header(sheet: Sheet) -> int | None:
             4 * any(TIME_WORDS.intersection(words(name)) for name in names)
             + 2 * (bool(below) and len(names) >= _width(below[-1]) - 1)
             + 2 * (bool(below) and len(row) >= _width(below[-1]) and len(set(names)) > 1)
+            + 3 * (bool(below) and _shape(below[0]) == usual)  # and not a preamble's own table
             + any(unit_in_name(name) and not parse_unit(name) for name in names)
             + (place + 1 < len(rows) and (data[place + 1] or _is_units(rows[place + 1][1])))
         )
@@ -107,15 +131,51 @@ def find_table(sheet: Sheet) -> Table:
     header = find_header(sheet)
     if header is not None:
         return table_at(sheet, header)
-    width = max((_width(row) for row in sheet.head if is_data(row)), default=0)
-    if not width:
+    if not any(map(is_data, sheet.head)):
         text = " ".join(sheet.text[:1000].split())[:120]  # it may be a server's complaint
         raise InputError(f"it holds no table of numbers, and no known forecast; it begins {text!r}")
-    return Table([f"column {n + 1}" for n in range(width)], sheet.rows, sheet.delimiter)
+    body = _first_row_of_data(sheet)
+    width = max(_width(row) for row in sheet.head[body:] if is_data(row))
+    names = [f"column {n + 1}" for n in range(width)]
+    return Table(names, partial(sheet.rows, body), sheet.delimiter, notes=sheet.notes(body))
+
+
+def _first_row_of_data(sheet: Sheet) -> int:
+    """Where no row names the columns, a station's lines may still stand above the data."""
+    rows = [(index, row) for index, row in enumerate(sheet.head) if is_data(row)]
+    layouts = [(_width(row), _shape(row)) for _, row in rows]
+    usual = mode(layouts)
+    first = layouts.index(usual)
+    if usual[0] == 1 or 4 * first > len(rows):
+        return 0
+    first += _breaks_the_pattern([row[: usual[0]] for _, row in rows[first : first + 6]])
+    if first:
+        example = " ".join(rows[first - 1][1])[:40]
+        warn(f"{first} line(s) above the others, such as {example!r}, were taken for a header")
+    return rows[first][0]
+
+
+def _breaks_the_pattern(rows: list[Row]) -> bool:
+    """Whether the first row fits none of the columns that count, or stay the same, below it."""
+    fits, counting = [], False
+    for column in zip(*rows, strict=False) if len(rows) == 6 else ():
+        values = [number for number in map(to_number, column) if number is not None]
+        steps = [round(b - a, 6) for a, b in pairwise(values)]
+        if len(values) == len(rows) and len(set(steps[1:])) == 1 and any(values):
+            fits.append(steps[0] == steps[1])
+            counting |= steps[1] != 0
+    return counting and len(fits) > 2 and not any(fits)
+
+
+def _shape(row: Row) -> tuple[bool, ...]:
+    """Which of the first cells are words. Empty cells and gaps do not change it."""
+    return tuple(bool(cell) and not is_data([cell]) for cell in [*row, "", ""][:3])
 
 
 def _is_units(row: Row) -> bool:
-    return (row == ["-"] or any(map(parse_unit, row))) and not is_data(row)
+    return (
+        row == ["-"] or any(parse_unit(c) or _DEGREES.fullmatch(c) for c in row)
+    ) and not is_data(row)
 
 
 def _width(row: Row) -> int:

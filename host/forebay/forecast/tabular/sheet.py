@@ -6,14 +6,16 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain, islice
+from itertools import chain, islice, takewhile
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from forebay.errors import InputError
 from forebay.forecast.series import MAX_ROWS
-from forebay.forecast.tabular.numbers import Cells
+from forebay.forecast.tabular.notes import tidy_note
+from forebay.forecast.tabular.numbers import Cells, is_number
+from forebay.forecast.timing.date_text import is_stamp
 
 Row = list[str]
 
@@ -39,6 +41,14 @@ class Sheet:
         return [
             [c.strip() if c.isascii() else c.translate(_NARROW).strip() for c in r] for r in rows
         ]
+
+    def notes(self, above: int) -> list[str]:
+        """The first lines, and those at the end that start with a word, as a legend's do."""
+        last = self.text[-_BLOCK // 16 :].split("\n")[1:]
+        below = takewhile(lambda line: not re.match(r"\W*\d", line), reversed(last))
+        legend = [line for line in below if re.match(r"[^,;\t|]+[:=] ", line)]
+        lines = [*self.text[:_BLOCK].split("\n")[:above], *legend[:HEAD_ROWS]]
+        return list(filter(None, map(tidy_note, lines)))
 
     def blocks(self, skip: int = 0) -> Iterator[str]:
         """The text after the first `skip` lines, in pieces of whole lines."""
@@ -95,9 +105,8 @@ def split_columns(block: str, delimiter: str, width: int, columns: list[int]) ->
 
 
 def text_sheet(text: str) -> Sheet:
-    # A logger that loses power leaves runs of NUL.
-    if "\r" in text or "\0" in text:
-        text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\0", "")
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
     if text.count("\n") > MAX_ROWS + HEAD_ROWS:
         raise InputError(f"it is over the limit of {MAX_ROWS:,} rows; split it or thin it out")
     return Sheet(text, _find_delimiter(text[:_BLOCK].split("\n")[:HEAD_ROWS]))
@@ -123,4 +132,12 @@ def _find_delimiter(lines: list[str]) -> str:
 
     # A comma comes last, since it may also be the decimal mark.
     best = max("\t;|,", key=agreement)
-    return best if agreement(best) else " "
+    spaced = best == "," and 2 * sum(map(_has_decimal_commas, data)) > len(data)
+    return best if agreement(best) and not spaced else " "
+
+
+def _has_decimal_commas(line: str) -> bool:
+    """Whether commas would leave cells such as "1781308800 21", where spaces leave numbers."""
+    torn = (c for c in line.split(",") if re.search(r"\d +-?\d", c) and not is_stamp(c))
+    numbers = all(is_number(cell) for cell in line.split() if "," in cell)
+    return numbers and not all(map(is_number, torn))

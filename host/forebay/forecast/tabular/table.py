@@ -3,8 +3,8 @@
 import difflib
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
 from typing import Self
@@ -14,6 +14,8 @@ import numpy as np
 from forebay.arrays import Floats
 from forebay.errors import InputError
 from forebay.forecast.quantities import key
+from forebay.forecast.series import MAX_VALUES
+from forebay.forecast.tabular.notes import split_legend
 from forebay.forecast.tabular.numbers import Cells, decimal_mark, is_number, parse_numbers
 from forebay.forecast.tabular.sheet import (
     HEAD_ROWS,
@@ -42,7 +44,7 @@ class Table:
     rows: Callable[[], Iterator[Row]]  # starts again at each call
     delimiter: str = ","
     blocks: Callable[[], Iterator[str]] | None = None  # the same rows as text, which is quicker
-    legend: Mapping[int, str] = field(default_factory=dict)  # what the file says of a column
+    notes: Sequence[str] = ()  # the preamble and the legend
 
     def __post_init__(self) -> None:
         if len(self.names) > MAX_COLUMNS:
@@ -60,6 +62,15 @@ class Table:
         width = len(self.names)
         rows = islice(filter(any, self.rows()), HEAD_ROWS)
         return [[cell.strip() for cell in row[:width]] + [""] * (width - len(row)) for row in rows]
+
+    @cached_property
+    def legend(self) -> dict[int, str]:
+        """What the notes say of each column."""
+        return split_legend(self.names, self.notes)[0]
+
+    @cached_property
+    def other_notes(self) -> list[str]:
+        return split_legend(self.names, self.notes)[1]
 
     def sample(self, column: int) -> list[str]:
         return [row[column] for row in self.head if row[column]]
@@ -102,7 +113,14 @@ class Table:
     def cells(self, columns: Iterable[int]) -> dict[int, Cells]:
         """Read those columns, in one pass over the rows that hold anything."""
         wanted = list(columns)
-        pieces = list(self._pieces(wanted))
+        pieces, values = [], 0
+        for piece in self._pieces(wanted):
+            pieces.append(piece)
+            if (values := values + sum(map(len, piece))) > MAX_VALUES:
+                raise InputError(
+                    f"its columns in use are over the limit of {MAX_VALUES:,} values; split it "
+                    "or thin it out"
+                )
         if not pieces:
             raise InputError("it has no rows of data")
         return {column: np.concatenate([p[i] for p in pieces]) for i, column in enumerate(wanted)}
@@ -120,7 +138,7 @@ class Table:
     def _from_rows(self, rows: Iterator[Row], columns: list[int]) -> Iterator[list[Cells]]:
         rows = filter(any, rows)
         while chunk := list(islice(rows, _CHUNK_ROWS)):
-            self._square(chunk)
+            self._square(chunk, max(columns, default=0) + 1)
             yield [_pack([row[column] for row in chunk]) for column in columns]
 
     def numbers(self, cells: Cells, decimal: str | None) -> Floats:
@@ -134,13 +152,13 @@ class Table:
     def _decimal_mark(self) -> str | None:
         return decimal_mark({cell for row in self.head for cell in row if not cell.isdigit()})
 
-    def _square(self, chunk: list[Row]) -> None:
+    def _square(self, chunk: list[Row], needed: int) -> None:
         width = len(self.names)
         if set(map(len, chunk)) == {width}:
             return
         for index, row in enumerate(chunk):
             if len(row) < width:
-                chunk[index] = row + [""] * (width - len(row))
+                chunk[index] = row + [""] * (needed - len(row))
             elif any(cell.strip().isdigit() for cell in row[width:]) and is_data(row[:1]):
                 raise InputError(
                     f"the row {self.delimiter.join(row)[:60]!r} has more cells than the header; "

@@ -3,13 +3,16 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from forebay.errors import InputError
 from forebay.forecast.convention import Convention
 from forebay.forecast.options import ReadOptions
 from forebay.forecast.quantities import Unit, key, parse_unit, unit_in_name, words
 from forebay.forecast.series import warn
+from forebay.forecast.tabular.notes import unit_in_prose
 from forebay.forecast.tabular.numbers import is_number
+from forebay.forecast.tabular.selection import names_series
 from forebay.forecast.tabular.table import Table, listing
 
 # Names whose unit goes without saying, by key.
@@ -25,9 +28,19 @@ _HARVESTER = re.compile(r"solar|pv|panel|harvest|teg")
 _NOT_HARVEST = re.compile(
     r"\b(bat|batt|battery|vbat|load|grid|consum\w+|supercap|sc|clear ?sky|dni|dhi|etrn?|ebh|direct"
     r"|diffuse|beam|reflected|terrestrial|extraterrestrial|longwave|uv[ab]?|uncert\w*|spill|spent"
-    r"|shunt|temp|temperature|humidity|pressure|rssi|uptime|id|index|record)\b"
+    r"|shunt|temp|temperature|humidity|pressure|rssi|uptime|id|index|record|toa|b[hn]i|diff?"
+    r"|clrsky|latitude|longitude)\b"
 )
-_TILTED = re.compile(r"\b(poa|gti|tilt\w*|plane|inclined|g[bdr]? i)\b")
+_TILTED = re.compile(r"\b(poa|gti|tilt\w*|(?<!horizontal )plane|inclined|glob inc|g[bdr]? i)\b")
+_HORIZONTAL = re.compile(r"\b(ghi|glob hor|global horizontal)\b")
+_RADIATION = re.compile(r"radiat|irrad|insolation|strahlung|straling|\bslr")
+_SUNLIGHT = re.compile(
+    r"\b(ghi|gti|poa|glob\w*|solar\w*|sun\w*|slr\w*|pv|short ?wave|insolation)\b"
+)
+_LIKELY = re.compile(
+    rf"{_RADIATION.pattern}|{_SUNLIGHT.pattern}|light|lux|illum|power|energy|yield"
+)
+_EXTREME = re.compile(r"\b(max|maximum|peak|(?<!\d )min|minimum|std|stdev)\b")
 _CUMULATIVE = re.compile(r"\b(accumulated|cumulative|cum|counter|lifetime)\b")
 _ELECTRIC_WORDS = re.compile(r"voltage|current|volts?|amps?|bus|shunt|[mu]?[vai]")
 _PARTS = {
@@ -44,9 +57,14 @@ class Choice:
     label: str
     unit: Unit
     product: bool = False
+    legend: str = ""
 
     def says(self, pattern: re.Pattern[str]) -> bool:
-        return bool(pattern.search(" ".join(words(self.label))))
+        return bool(pattern.search(" ".join(words(f"{self.label} {self.legend}"))))
+
+    @property
+    def outdoors(self) -> bool:
+        return self.says(_SUNLIGHT) and (self.unit.kind == "irradiance" or self.says(_HARVESTER))
 
     @property
     def tilted(self) -> bool:
@@ -57,9 +75,9 @@ class Choice:
         return self.unit.per_row and self.says(_CUMULATIVE)
 
 
-def choose(table: Table, taken: set[int], convention: Convention, options: ReadOptions) -> Choice:
-    """The harvest's columns, among those that are not `taken` for the time."""
-    columns = _Columns(table, [i for i in range(len(table.names)) if i not in taken], convention)
+def choose(table: Table, free: list[int], convention: Convention, options: ReadOptions) -> Choice:
+    """The harvest's columns, among those that are `free`."""
+    columns = _Columns(table, free, convention)
     told = parse_unit(options.unit) if options.unit else None
     if options.column is not None:
         return columns.named(options.column, told)
@@ -81,10 +99,18 @@ def companions(table: Table, choice: Choice) -> Mapping[str, int]:
     if choice.unit.kind == "irradiance" and not choice.tilted:
         for track, keys in _PARTS.items():
             part = table.find(*keys)
-            unit = None if part is None else unit_in_name(table.names[part])
+            unit = None if part is None else _stated_unit(table, part)
             if part is not None and (unit is None or unit.factor == choice.unit.factor):
                 found[track] = part
     return found
+
+
+def _stated_unit(table: Table, column: int) -> Unit | None:
+    """In brackets or a row of units; else in the legend; else as a part of the name."""
+    name = table.names[column]
+    in_legend = unit_in_prose(table.legend.get(column, ""))
+    in_brackets = unit_in_name(re.sub(r"^[^(\[{]*", "", name))
+    return in_brackets or in_legend or unit_in_name(name)
 
 
 def _alternative(name: str, own: str) -> str | None:
@@ -104,12 +130,35 @@ class _Columns:
 
     def unit(self, column: int) -> Unit | None:
         name, short = self.table.names[column], self.table.keys[column]
+        if stated := _stated_unit(self.table, column):
+            return stated
         if short in self.convention.units:
             return parse_unit(self.convention.units[short])
-        if stated := unit_in_name(name):
-            return stated
+        if noted := self._noted_unit(column):
+            return noted
         usual = (unit for keys, unit in _USUAL_UNITS.items() if re.fullmatch(keys, key(name)))
         return parse_unit(next(usual, ""))
+
+    def _noted_unit(self, column: int) -> Unit | None:
+        """The one unit that a preamble gives, for a column of light or for the only column."""
+        if (
+            not (len(self.free) == 1 or self._says(column, _LIKELY))
+            or "(" in self.table.names[column]
+        ):
+            return None
+        units = {replace(unit, text=""): unit for unit in self._noted_units}
+        light = [unit for unit in units.values() if unit.kind in ("irradiance", "illuminance")]
+        found = light if len(self.free) > 1 or light else list(units.values())
+        return found[0] if len(found) == 1 else None
+
+    @cached_property
+    def _noted_units(self) -> list[Unit]:
+        # "Panel: 2 W at 1000 W/m2" states a quantity, and no unit of the table.
+        lines = (n for n in self.table.other_notes if not re.search(r"\d ?[kmM]?(W|lu?x|J)", n))
+        return list(filter(None, map(unit_in_prose, lines)))
+
+    def _says(self, column: int, pattern: re.Pattern[str]) -> bool:
+        return bool(pattern.search(" ".join(words(self.table.described(column)))))
 
     def lookup(self, text: str) -> list[int]:
         """The column of that name or number, or the columns of "a+b" or "a*b"."""
@@ -135,15 +184,21 @@ class _Columns:
         if told:
             found = [choice for choice in found if choice.unit.kind == told.kind] or found
         found = [choice for choice in found if not choice.cumulative] or found
-        measured = [c for c in found if c.unit.kind == "power" and c.says(_HARVESTER)]
-        if len(found) > 1 and len(measured) == 1:
-            others = listing(choice.label for choice in found if choice not in measured)
-            warn(f"read {measured[0].label} rather than {others}; --column chooses")
-            found = measured
+        found = [choice for choice in found if not choice.says(_EXTREME)] or found
+        best = [c for c in found if c.unit.kind == "power" and c.says(_HARVESTER)]
+        if all(choice.unit.kind == "irradiance" for choice in found):
+            best = [choice for choice in found if choice.says(_HORIZONTAL)]
+        if len(found) > 1 and len(best) == 1:
+            others = listing(choice.label for choice in found if choice not in best)
+            warn(f"read {best[0].label} rather than {others}; --column chooses")
+            found = best
         if len(found) == 1:
             first = found[0]
+            if first.says(_EXTREME):
+                warn(f"{first.label} was read as each row's mean; --column chooses another")
             return first if first.product else self._sum(list(first.columns), told)
         columns = [i for i in self.free if self._may_be_harvest(i)]
+        columns.sort(key=lambda column: not self._says(column, _LIKELY))
         if len(columns) == 1 and not found:
             return self._sum(columns, told)
         names = [choice.label for choice in found] or [self.table.names[i] for i in columns]
@@ -172,7 +227,10 @@ class _Columns:
     def _may_be_harvest(self, column: int) -> bool:
         name, keys = self.table.names[column], self.table.keys
         sample = self.table.sample(column)
-        if _NOT_HARVEST.search(" ".join(words(name))):
+        # A legend may say of the global light that it is direct and diffuse.
+        about = self.table.legend.get(column, "")
+        said = " ".join(words(name if "global" in about.lower() else f"{name} {about}"))
+        if _NOT_HARVEST.search(said) or names_series(self.table, column):
             return False
         if keys[column] in ("", "unnamed0") and sample[:2] in (["0", "1"], ["1", "2"]):
             return False  # a row number
@@ -221,14 +279,18 @@ class _Columns:
         if unit is None and _LIKELY_IRRADIANCE.fullmatch(key(label)):
             warn(f"{label} states no unit and was read as W/m2; --unit sets another")
             unit = parse_unit("W/m2")
+        if unit and not told and unit.kind == "power" and self._says(columns[0], _RADIATION):
+            top, slash, each = unit.text.partition("/")
+            unit = parse_unit(f"{top}/m2{slash}{each}")
+            warn(f"{label} is radiation, so its {top} were taken for {top}/m2; --unit sets another")
         if unit is None:
             raise InputError(
                 f"the unit of {label or 'its column'} is not stated, or not known; give it with "
-                "--unit, such as W/m2, uW/cm2, lux, mW or J"
+                "--unit, such as W/m2, uW/cm2, lux, mW or J, or kWh/m2/day for daily sums"
             )
         if unit.kind in ("voltage", "current"):
             raise InputError(
                 f"{label} alone gives no power; name volts and amps, as in --column 'volts*amps', "
                 "or give another --unit"
             )
-        return Choice(tuple(columns), label, unit)
+        return Choice(tuple(columns), label, unit, legend=self.table.legend.get(columns[0], ""))

@@ -14,15 +14,17 @@ from forebay.forecast.quantities import words
 from forebay.forecast.series import warn
 from forebay.forecast.tabular.table import Table
 
+ASSUMED_CELSIUS = ", taken as °C"
+
 # Each is matched against a name's words, and the first names are the surest.
 _AIR = (
     r"\b(t ?2 ?m|temp\w* 2 ?m|dry ?bulb|t ?amb|ta|tair|air ?(tc?|tf|temp\w*)|temp\w* (of )?air"
     r"|(ambient|outdoor|outside) ?temp\w*|temp\w* (amb\w*|out\w*)|(luft|aussen)temperatur)\b",
-    r"\b(temp|temperatur[ae]?|température)\b",
+    r"\b(temp|temperatu+r[ae]?|température)\b",
 )
 _NOT_AIR = re.compile(
     r"\b(bat\w*|cell|panel|module|pv|solar|soil|water|ground|surface|road|sky|dew\w*|wet|apparent"
-    r"|app|feels|cpu|chip|core|board|logger|case|dome|max\w*|source|uncert\w*|flag|member\d+)\b"
+    r"|skin|range|app|feels|cpu|chip|core|board|logger|case|dome|max\w*|source|uncert\w*|flag|member\d+)\b"
 )
 _DEGREES = {
     "F": r"\b(f|degf|fahrenheit|air ?tf)\b",
@@ -101,6 +103,7 @@ def _air(table: Table, said: Mapping[int, str], options: ReadOptions) -> Weather
         column = table.named(options.temperature, list(said), "--temperature")
     else:
         likely = [i for i in said if not _NOT_AIR.search(said[i])]
+        likely.sort(key=lambda column: "min" in said[column].split())
         columns = [i for name in _AIR for i in likely if re.search(name, said[i])]
         if not columns:
             return None
@@ -108,7 +111,7 @@ def _air(table: Table, said: Mapping[int, str], options: ReadOptions) -> Weather
     stated = next((unit for unit, text in _DEGREES.items() if re.search(text, said[column])), None)
     unit = options.temperature_unit or stated
     factor, offset = _TO_CELSIUS[unit or "C"]
-    if re.search(r"\b(0 1|tenths of) (deg|c\b)", said[column]):
+    if re.search(r"\b(0 1|tenths of) (deg|grad|c\b)", said[column]):
         factor /= 10
-    label = table.names[column] + ("" if unit else ", taken as °C")
+    label = table.names[column] + ("" if unit else ASSUMED_CELSIUS)
     return WeatherColumn(column, label, factor, offset)

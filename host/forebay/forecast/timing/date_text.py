@@ -6,7 +6,7 @@ where its fields are, and then all cells of that shape are read together.
 
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -59,11 +59,18 @@ class Stamps:
     wall_s: Floats  # the clock's reading, counted like Unix time; NaN where a cell has none
     offset_s: Floats | None = None  # NaN where a cell names no zone
     hour_24: bool = False  # days end with 24:00, so stamps mark ends
+    by_order: bool = False  # the order of day and month had to be settled
 
 
 def is_stamp(text: str) -> bool:
     plain = unicodedata.normalize("NFKC", text.strip()[:80]).encode(errors="replace")
     return _parse_shape(re.sub(rb"\d", b"9", plain.lower())) is not None
+
+
+def month_number(name: str) -> int | None:
+    """From a month's name or its first letters, in lower case."""
+    found = (i for i, names in enumerate(_MONTHS, 1) if re.match(names, name))
+    return next(found, None) if name.isalpha() and len(name) < 11 else None
 
 
 def civil_s(year: Floats, month: Floats, day: Floats) -> Floats:
@@ -90,16 +97,19 @@ def parse_stamps(cells: Cells, told_order: str | None, usual_order: str | None) 
             date[:, rows] = fields.date()
             if match.groupdict().get("mark"):
                 unordered[rows] = True
-                orders |= {"dmy"} if match["mark"] == "." else {"dmy", "mdy"}
+                orders |= {"dmy", "mdy"}
                 orders |= {"ymd"} if match["mark"] != "." and len(match["c"]) == 2 else set()
     wall_s = _ordered(date, "ymd") + time_s
     if unordered.any():
-        example = cells[unordered][0].decode(errors="replace")
-        wall_s[unordered] = _settle_order(
-            date[:, unordered], time_s[unordered], orders, told_order, usual_order, example
-        )
+        date, time_s_of, texts = date[:, unordered], time_s[unordered], cells[unordered]
+        orders = {told_order, "dmy", "mdy"} if told_order else orders
+        readings = {order: _ordered(date, order) + time_s_of for order in sorted(orders)}
+        example = texts[0].decode(errors="replace")
+        order = told_order or _settle_order(readings, usual_order, example)
+        _require_all_read(readings, order, texts)
+        wall_s[unordered] = readings[order]
     named = not np.isnan(offset_s).all()
-    return Stamps(wall_s, offset_s if named else None, bool((time_s == DAY_S).any()))
+    return Stamps(wall_s, offset_s if named else None, bool((time_s == DAY_S).any()), bool(orders))
 
 
 def _by_shape(chars: NDArray[np.uint8]) -> Iterator[tuple[bytes, NDArray[np.intp]]]:
@@ -139,7 +149,7 @@ class _Fields:
         if "name" not in groups:
             return [self.number(group) for group in ("year", "month", "day")]
         name = groups["name"].encode("latin-1").decode(errors="replace")
-        month = next((i for i, names in enumerate(_MONTHS, 1) if re.match(names, name)), 0)
+        month = month_number(name[:5]) or 0
         return [self.number("year"), np.full(len(self.chars), month), self.number("day")]
 
     def time_s(self) -> Floats:
@@ -166,25 +176,16 @@ def _ordered(date: NDArray[np.int16], order: str) -> Floats:
     return civil_s(year, month, day)
 
 
-def _settle_order(
-    date: NDArray[np.int16],
-    time_s: Floats,
-    orders: set[str],
-    told: str | None,
-    usual: str | None,
-    example: str,
-) -> Floats:
-    if told:
-        return _ordered(date, told) + time_s
-    readings = {order: _ordered(date, order) + time_s for order in sorted(orders)}
+def _settle_order(readings: Mapping[str, Floats], usual: str | None, example: str) -> str:
     failures = {order: np.isnan(wall_s).sum() for order, wall_s in readings.items()}
-    fitting = {o: wall_s for o, wall_s in readings.items() if failures[o] == min(failures.values())}
+    fitting = [order for order in readings if failures[order] == min(failures.values())]
     if usual in fitting:
-        return fitting[usual]
-    first = next(iter(fitting.values()))
-    if all(np.array_equal(first, other, equal_nan=True) for other in fitting.values()):
-        return first
-    unbroken = [order for order, wall_s in fitting.items() if _runs_through_midnight(wall_s)]
+        return str(usual)
+    if all(np.array_equal(readings[fitting[0]], readings[o], equal_nan=True) for o in fitting):
+        return fitting[0]
+    unbroken = [order for order in fitting if _runs_through_midnight(readings[order])]
+    if re.search(r"\d\. ?\d\d?\.", example) and "dmy" in fitting and unbroken != ["mdy"]:
+        return "dmy"  # as nearly all who write dots do
     if len(unbroken) != 1:
         flags = " or ".join(f"--date-order {order}" for order in fitting)
         raise InputError(
@@ -194,7 +195,18 @@ def _settle_order(
         f"dates such as {example} were read in the order {unbroken[0]}, the only one in which "
         "each day follows the last; --date-order sets it"
     )
-    return fitting[unbroken[0]]
+    return unbroken[0]
+
+
+def _require_all_read(readings: Mapping[str, Floats], order: str, cells: Cells) -> None:
+    """A date that only another order reads shows that the others may be misread too."""
+    for other in sorted({"dmy", "mdy"} - {order}):
+        lost = np.isnan(readings[order]) & ~np.isnan(readings[other])
+        if lost.any():
+            all_read = not (np.isnan(readings[other]) & ~np.isnan(readings[order])).any()
+            remedy = f"give --date-order {other}" if all_read else "write all its dates one way"
+            example = cells[lost][0].decode(errors="replace")
+            raise InputError(f"{example} is no date in the order {order}; {remedy}")
 
 
 def _runs_through_midnight(wall_s: Floats) -> bool:

@@ -1,6 +1,8 @@
 """The cells of a table's time columns, as stamps and durations."""
 
+import re
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import UTC, date, datetime
 
 import numpy as np
@@ -11,7 +13,13 @@ from forebay.forecast.convention import Convention
 from forebay.forecast.options import ReadOptions, find_span
 from forebay.forecast.tabular.numbers import Cells
 from forebay.forecast.timing.date_text import Stamps, civil_s, parse_stamps
-from forebay.forecast.timing.time_columns import UNIX_RANGE_S, TimeColumns
+from forebay.forecast.timing.time_columns import (
+    DUMMY_DATE,
+    DUMMY_MIDNIGHT,
+    UNIX_RANGE_S,
+    TimeColumns,
+    interval_separator,
+)
 from forebay.units import DAY_S, HOUR_S
 
 _SERIAL_1970 = 25569  # a spreadsheet counts days from 1899-12-30
@@ -27,13 +35,30 @@ def read_stamps(
         for role, found in column.items()
         if role not in ("stamp", "time", "half", "duration", "end")
     }
+    if "stamp" in column:
+        column["stamp"] = _bounds(clock, cells)[0]
+    if "time" in column:
+        column["time"] = _times_of_day(column["time"])
     if "half" in column:
         _apply_half(column, number)
+    stamps = _stamps(clock, column, number, convention, options)
+    if "unix" in number and isinstance(stamps, Stamps) and stamps.offset_s is None:
+        return _with_offsets(stamps, _dated_numbers(number["unix"], clock))
+    return stamps
+
+
+def _stamps(
+    clock: TimeColumns,
+    column: Mapping[str, Cells],
+    number: Mapping[str, Floats],
+    convention: Convention,
+    options: ReadOptions,
+) -> Stamps | Floats | None:
     order = options.date_order, clock.date_order or convention.date_order
     if "stamp" in column and "time" in column:
         # A date may be written only where it changes, as merged cells are saved.
         written = np.maximum.accumulate(np.arange(len(column["stamp"])) * (column["stamp"] != b""))
-        dates = np.strings.replace(column["stamp"][written], b" 00:00:00", b"")
+        dates = _without(DUMMY_MIDNIGHT, column["stamp"])[written]
         joined = np.strings.add(np.strings.add(dates, b" "), column["time"])
         return parse_stamps(np.where(column["time"] == b"", b"", joined), *order)
     if "stamp" in column:
@@ -52,7 +77,7 @@ def read_stamps(
     time_s = _time_of_day_s(column, number)
     if time_s is None:
         return days
-    return Stamps(days.wall_s + time_s, days.offset_s, bool((time_s == DAY_S).any()))
+    return replace(days, wall_s=days.wall_s + time_s, hour_24=bool((time_s == DAY_S).any()))
 
 
 def read_durations(
@@ -60,7 +85,7 @@ def read_durations(
 ) -> Floats | None:
     """Each row's length in seconds, where the table states it."""
     if "end" in clock.roles and stamps is not None:
-        ends = parse_stamps(cells[clock.roles["end"]], options.date_order, clock.date_order)
+        ends = parse_stamps(_bounds(clock, cells)[1], options.date_order, clock.date_order)
         shift_s = 0 if ends.offset_s is None or stamps.offset_s is None else (
             np.nan_to_num(ends.offset_s - stamps.offset_s)
         )  # fmt: skip
@@ -73,6 +98,43 @@ def read_durations(
     distinct, index = np.unique(found, return_inverse=True)
     spans = [find_span(cell.decode(errors="replace")) for cell in distinct.tolist()]
     return np.array(spans, dtype=float)[index]
+
+
+def _bounds(clock: TimeColumns, cells: Mapping[int, Cells]) -> tuple[Cells, Cells]:
+    """The cells of the rows' stamps and of their ends, which may share a column."""
+    first = clock.roles.get("stamp", next(iter(clock.roles.values())))
+    last = clock.roles.get("end", first)
+    separators = map(interval_separator, clock.table.sample(first) if "end" in clock.roles else ())
+    if first == last and (separator := next(filter(None, separators), None)):
+        parts = np.strings.strip(np.char.partition(cells[first], separator.encode()))
+        return parts[:, 0], parts[:, 2]
+    return cells[first], cells[last]
+
+
+def _times_of_day(cells: Cells) -> Cells:
+    """Of "08:00-09:00", the start. That is an offset only if it is the same in most rows."""
+    cells = _without(DUMMY_DATE, cells)
+    tails = {cell.partition(b"-")[2] for cell in cells[:200].tolist()}
+    ranges = len(tails) > 3 or any(tail.startswith(b" ") for tail in tails)
+    return _without(re.compile(" ?-.*"), cells) if ranges else cells
+
+
+def _without(pattern: re.Pattern[str], cells: Cells) -> Cells:
+    if not any(pattern.search(cell.decode(errors="replace")) for cell in cells[:30].tolist()):
+        return cells
+    distinct, index = np.unique(cells, return_inverse=True)
+    texts = (pattern.sub("", cell.decode(errors="replace")) for cell in distinct.tolist())
+    return np.array([text.encode() for text in texts], dtype="S")[index]
+
+
+def _with_offsets(stamps: Stamps, unix: Stamps | None) -> Stamps:
+    """The stamps' distance from Unix time, if that is a zone's offset in nearly every row."""
+    apart_s = stamps.wall_s - (unix.wall_s if unix else np.nan)
+    offset_s = np.round(apart_s / 900) * 900
+    fits = (np.abs(apart_s - offset_s) <= 60) & (np.abs(offset_s) <= 14 * HOUR_S)
+    return (
+        replace(stamps, offset_s=np.where(fits, offset_s, np.nan)) if fits.mean() > 0.9 else stamps
+    )
 
 
 def _apply_half(column: dict[str, Cells], number: dict[str, Floats]) -> None:

@@ -15,14 +15,20 @@ from forebay.forecast.timing.zones import find_zone
 
 _FIELDS = {
     "year": ("year", "yr", "yyyy", "jahr"),
-    "month": ("month", "mo", "mon", "monat"),
+    "month": ("month", "mo", "mon", "monat", "mm"),
     "day": ("day", "dy", "dd", "tag"),
-    "doy": ("doy", "dayofyear"),
+    "doy": ("doy", "dayofyear", "jday", "julianday"),
     "hour": ("hour", "hr", "hh", "hourending", "stunde"),
-    "minute": ("minute", "min"),
-    "second": ("second", "sec"),
+    "minute": ("minute", "min", "mm", "mi", "mn"),
+    "second": ("second", "ss", "sec"),
 }
-_TIME_OF_DAY = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)?\s?([ap]\.?m?\.?)? ?(z|[+-][\d:]+)?", re.I)
+_ROLES = ("stamp", "time", "number", "hhmm", "end", "duration", *_FIELDS)
+# What spreadsheets and databases add to a bare date, and to a bare time of day.
+DUMMY_MIDNIGHT = re.compile(r"(?i)[ t]+(0?0:00(:00(\.0+)?)?|12:00(:00)?\s?am)z?$")
+DUMMY_DATE = re.compile(r"(?i)^(1899-12-3[01]|19[07]0-01-01|(30\.12\.|12/30/)1899)[ t]")
+_TIME_OF_DAY = re.compile(r"(?i)\d\d?:\d\d(:\d\d([.,]\d+)?)?\s?([ap]\.?m?\.?)? ?(z|[+-] ?[\d:]+)?")
+_PACKED_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d\d){0,3}")
+_BETWEEN_STAMPS = ("/", " - ", " – ", " to ")
 _START_WORDS = {"start", "begin", "beginning", "from"}
 _END_WORDS = {"end", "ending", "stop", "to", "until"}
 UNIX_RANGE_S = (1e8, 7.2e9)  # 1973 to 2198
@@ -33,7 +39,8 @@ class TimeColumns:
     """The columns that tell the time, by role.
 
     The roles are "stamp" (with "time" if it is only a date), "number", or "year" to "second";
-    "half" for AM and PM; and for a row's length, "duration" or "end".
+    "half" for AM and PM; "unix" beside a stamp, for its offset; and for a row's length,
+    "duration" or "end". A column of intervals is both "stamp" and "end".
     """
 
     table: Table
@@ -41,9 +48,8 @@ class TimeColumns:
 
     @property
     def names(self) -> list[str]:
-        return [
-            self.table.names[i] for role, i in self.roles.items() if role not in ("duration", "end")
-        ]
+        aside = ("duration", "end", "unix")
+        return [self.table.names[i] for role, i in self.roles.items() if role not in aside]
 
     @property
     def words(self) -> set[str]:
@@ -65,17 +71,23 @@ class TimeColumns:
 
     @property
     def date_order(self) -> str | None:
-        found = re.search(r"(dd?|tt|jj)\W(mm?)\W|(mm?)\W(dd?)\W", " ".join(self.names).lower())
+        said = " ".join(map(self.table.described, self.roles.values())).lower()
+        found = re.search(r"(dd?|tt|jj)\W(mm?)\W|(mm?)\W(dd?)\W", said)
         return None if not found else "dmy" if found[1] else "mdy"
 
     def unit_s(self, role: str) -> float | None:
         """The unit that a column of elapsed times or of durations names."""
-        name = self.table.names[self.roles[role]].replace("µ", "u")
+        name = self.table.names[self.roles[role]].replace("µ", "u") if role in self.roles else ""
         return next(filter(None, map(time_unit_s, reversed(words(name)))), None)
 
 
-def find_clock(table: Table) -> TimeColumns:
-    roles = _stamp_roles(table) or _field_roles(table) or _number_roles(table)
+def find_clock(table: Table, told: str | None = None) -> TimeColumns:
+    """`told` is the text of --time-column."""
+    if told is None:
+        roles = _stamp_roles(table) or _field_roles(table) or _number_roles(table)
+        roles |= _unix_role(table, roles)
+    else:
+        roles = _told_roles(table, told)
     for column, name in enumerate(table.names):
         first, *rest = words(name) or [""]
         is_length = first in ("duration", "period", "interval") and all(map(time_unit_s, rest))
@@ -86,6 +98,63 @@ def find_clock(table: Table) -> TimeColumns:
         elif roles and sample and {cell.lower() for cell in sample[:30]} <= {"am", "pm"}:
             roles["half"] = column
     return TimeColumns(table, roles)
+
+
+def interval_separator(cell: str) -> str | None:
+    """What stands between the two stamps of a cell such as "2026-06-01T08:00/2026-06-01T09:00"."""
+    for separator in _BETWEEN_STAMPS:
+        first, _, second = cell.partition(separator)
+        if _is_written_stamp(first) and _is_written_stamp(second):
+            return separator
+    return None
+
+
+def _told_roles(table: Table, told: str) -> dict[str, int]:
+    """Each column has the role that is given, or that it has in the usual order."""
+    everything, flag = range(len(table.names)), "--time-column"
+    if told.strip().lower() == "none":
+        return {}
+    terms = [told] if told in table.names else [term.strip() for term in told.split(",")]
+    roles, plain = {}, []
+    for role, equals, name in (term.partition("=") for term in terms):
+        if equals and role not in _ROLES:
+            raise InputError(f"{flag} knows no {role}=; it knows {', '.join(_ROLES)}")
+        if equals:
+            roles[role] = table.named(name, everything, flag)
+        else:
+            plain.append(table.named(role, everything, flag))
+    if plain and _often(table, plain[0], interval_separator):
+        usual, roles["end"] = ["stamp"], plain[0]
+    elif plain and _often(table, plain[0], lambda cell: not is_number(cell)):
+        usual = ["time"] if _often(table, plain[0], _is_time_of_day) else ["stamp"]
+    else:
+        usual = ["number"] if len(plain) < 3 else ["year", "month", "day"]
+    if len(plain) == len(usual) + 1:
+        last = plain[-1]
+        clock = "time" if _often(table, last, _is_time_of_day) else "hhmm"
+        usual.append("end" if clock != "time" and _often(table, last, _is_written_stamp) else clock)
+    roles |= zip([*usual, "hour", "minute", "second"], plain, strict=False)
+    dated = {"month", "day"} <= set(roles) or {"year", "doy"} <= set(roles)
+    if not (dated or roles.keys() & {"stamp", "number", "time"}):
+        raise InputError(f"{flag} {told} names no date; give a stamp, or year, month and day")
+    return roles
+
+
+def _unix_role(table: Table, roles: Mapping[str, int]) -> dict[str, int]:
+    """A column of Unix time beside written stamps shows which zone those are in."""
+    for column, name in enumerate(table.keys) if "stamp" in roles else ():
+        first = to_number(next(iter(table.sample(column)), "")) or 0
+        if re.search("unix|epoch|^timestamp$|^ts$", name) and first >= UNIX_RANGE_S[0]:
+            return {"unix": column}
+    return {}
+
+
+def _is_packed_day(cell: str) -> bool:
+    return len(cell) == 8 and bool(_PACKED_DATE.fullmatch(cell))
+
+
+def _is_time_of_day(cell: str) -> bool:
+    return bool(_TIME_OF_DAY.fullmatch(DUMMY_DATE.sub("", cell)))
 
 
 def _often(table: Table, column: int, test: Callable[[str], object]) -> bool:
@@ -99,7 +168,11 @@ def _is_written_stamp(cell: str) -> bool:
 
 def _stamp_roles(table: Table) -> dict[str, int]:
     columns = range(len(table.names))
+    for column in columns:
+        if _often(table, column, interval_separator):
+            return {"stamp": column, "end": column}
     stamps = [i for i in columns if _often(table, i, _is_written_stamp)]
+    stamps = [i for i in stamps if not _often(table, i, DUMMY_DATE.match)] or stamps
     if not stamps:
         return {}
     named = {i: set(words(table.names[i])) for i in stamps}
@@ -112,22 +185,25 @@ def _stamp_roles(table: Table) -> dict[str, int]:
 
     def merit(column: int) -> tuple[bool, ...]:
         sample = set(table.sample(column))
-        timed = any(":" in cell for cell in sample)
+        timed = any(":" in DUMMY_MIDNIGHT.sub("", cell) for cell in sample)
         return len(sample) > 1 and timed, timed, "utc" in named[column]
 
     roles = {"stamp": max(stamps, key=merit)}
     if not merit(roles["stamp"])[0]:
-        roles |= _time_of_day_roles(table)
+        roles |= {r: i for r, i in _time_of_day_roles(table).items() if i != roles["stamp"]}
     return roles
 
 
 def _time_of_day_roles(table: Table) -> dict[str, int]:
     for column, name in enumerate(table.names):
-        if _often(table, column, _TIME_OF_DAY.fullmatch) and "duration" not in words(name):
+        other = re.search("duration|sun ?(rise|set)|length|max|min|peak", " ".join(words(name)))
+        if _often(table, column, _is_time_of_day) and not (other and "hh" not in name.lower()):
             return {"time": column}
-    fields = {role: table.find(*_FIELDS[role]) for role in ("hour", "minute", "second")}
-    if fields["hour"] is not None:
-        return {role: column for role, column in fields.items() if column is not None}
+    if (hour := table.find(*_FIELDS["hour"])) is not None:
+        # Before the hour, "mm" is the month and "sec" a count from the start.
+        later = {name: i for i, name in enumerate(table.keys) if i > hour or len(name) > 3}
+        found = {r: [later[n] for n in _FIELDS[r] if n in later] for r in ("minute", "second")}
+        return {"hour": hour} | {role: columns[0] for role, columns in found.items() if columns}
     for column, name in enumerate(table.keys):
         if (name in ("time", "hhmm") or find_zone(name)) and any(
             map(is_number, table.sample(column))
@@ -153,6 +229,10 @@ def _number_roles(table: Table) -> dict[str, int]:
         timely = elapsed or bool(TIME_WORDS.intersection(said) - {"period", "year"})
         unnamed = name.startswith("column ") or not name
         large = bool(sample) and min(sample) >= UNIX_RANGE_S[0]
+        if said == ["t"] and not large and (sample != sorted(sample) or column in table.legend):
+            timely = "time" in table.legend.get(column, "").lower()[:20]  # or else a temperature
+        timely |= said[0].startswith("yyyymmdd")
+        large |= bool(sample) and all(map(_PACKED_DATE.fullmatch, table.sample(column)[:30]))
         usable = not unit_in_name(name) and any(map(is_number, table.sample(column)))
         return usable and (timely or unnamed) and large, usable and timely
 
@@ -161,14 +241,14 @@ def _number_roles(table: Table) -> dict[str, int]:
         if "time" in (roles := _time_of_day_roles(table)):
             return roles
         for column, name in enumerate(table.names):
-            timely = TIME_WORDS.intersection(words(name)) - {"period", "year"}
+            timely = TIME_WORDS.intersection(words(name)) - {"period", "year", "t"}
             if timely and not unit_in_name(name) and (sample := table.sample(column)):
                 raise InputError(
                     f"{sample[0][:40]!r} in the column {name} is no date and time; write them as "
-                    "in 2026-06-01 08:00, or take the column out and give --start and --step"
+                    "in 2026-06-01 08:00, or name the time with --time-column, which may be none"
                 )
         return {}
     roles = {"number": best}
-    if "date" in table.keys[best]:
+    if re.search("dat(e|um)", table.keys[best]) or _often(table, best, _is_packed_day):
         roles |= {r: i for r, i in _time_of_day_roles(table).items() if i != best}
     return roles

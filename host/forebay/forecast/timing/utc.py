@@ -14,16 +14,20 @@ from forebay.errors import InputError
 from forebay.forecast.convention import Convention
 from forebay.forecast.options import ReadOptions
 from forebay.forecast.quantities import words
-from forebay.forecast.series import warn
+from forebay.forecast.series import ZoneSource, warn
 from forebay.forecast.tabular.numbers import Cells
 from forebay.forecast.tabular.value_columns import Choice
 from forebay.forecast.timing.date_text import Stamps
+from forebay.forecast.timing.local_time import LocalTime
 from forebay.forecast.timing.time_cells import read_durations, read_stamps
 from forebay.forecast.timing.time_columns import TimeColumns
 from forebay.forecast.timing.years import fold_typical_year
 from forebay.forecast.timing.zones import require_steady_clock, standard_offset_s, to_utc
+from forebay.units import HOUR_S
 
 SUMMARY_ROW = re.compile(r"\W*(totals?|sum|summe|gesamt|average|mean)\b", re.IGNORECASE)
+_MOST_OFFSET_CHANGES = 200  # two a year
+_LOOKS_BACK = re.compile(r"\b(last|past|previous|preceding) (\d+ )?(h|hours?|min|minutes?)\b")
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +35,9 @@ class Times:
     order: NDArray[np.intp]  # the table's rows that have a time
     time_s: Floats
     zone: str
-    zone_known: bool = True
+    zone_from: ZoneSource
     utc_offset_s: int = 0
+    local: LocalTime = LocalTime()  # noqa: RUF009 (it is frozen)
     dates: Literal["real", "nominal", "none"] = "real"
     duration_s: Floats | None = None
     marks: str = "start"
@@ -56,6 +61,8 @@ def read_times(
     said = clock.words | set(words(choice.label))
     packets = choice.unit.per_row and said & {"arrival", "arrivals", "packet", "packets"}
     arrival = options.arrival or ("packet" if packets else None)
+    if options.date_order and not (dated and dated.by_order):
+        warn("--date-order has no effect: the file has no dates such as 01/02/2026")
     if isinstance(stamps, Stamps):
         order = _usable_order(stamps.wall_s, has_value, cells[next(iter(clock.roles.values()))])
         times = _in_utc(stamps, order, marks, clock, convention, options)
@@ -69,7 +76,7 @@ def read_times(
             warn(f"{lost} row(s) whose time cannot be read were left out")
         order = np.flatnonzero(~np.isnan(time_s))
         zone = "none: the file has no dates"
-        times = Times(order, time_s[order], zone, bool(options.start_zone), dates="none")
+        times = Times(order, time_s[order], zone, "start", dates="none")
     duration_s = None if duration_s is None else duration_s[order]
     known = told is not None or dated is None
     return replace(times, duration_s=duration_s, marks=marks, marks_known=known, arrival=arrival)
@@ -82,7 +89,13 @@ def _marks(
         return "middle"
     if "end" in clock.roles:
         return "start"
-    return convention.stamp or clock.marks or ("end" if stamps and stamps.hour_24 else None)
+    if told := convention.stamp or clock.marks:
+        return told
+    if (stamps and stamps.hour_24) or choice.says(_LOOKS_BACK):
+        return "end"
+    # Hours that a file's notes announce, stamped at half past, are stamped in their middle.
+    step_s = convention.noted_step_s
+    return "middle" if stamps and step_s and stamps.wall_s[0] % step_s == step_s / 2 else None
 
 
 def _counted_off_s(rows: int, duration_s: Floats | None, options: ReadOptions) -> Floats:
@@ -92,8 +105,8 @@ def _counted_off_s(rows: int, duration_s: Floats | None, options: ReadOptions) -
     step_s = options.row_step_s or options.step_s
     if step_s is None:
         raise InputError(
-            "it has no time column; give the first row's time and the time between rows, "
-            "as in --start 2026-01-01 --step 1h"
+            "it has no time column; name it with --time-column, or give the first row's time "
+            "and the time between rows, as in --start 2026-01-01 --step 1h"
         )
     return np.arange(rows, dtype=float) * step_s
 
@@ -129,7 +142,7 @@ def _usable_order(
         example = lost[0] if lost else stamp_cells[0].decode(errors="replace")
         raise InputError(
             f"the time of rows such as {example!r} cannot be read; write it as in "
-            "2026-06-01 08:00, or check --date-order"
+            "2026-06-01 08:00, or check --date-order and --time-column"
         )
     if lost:
         count = np.count_nonzero(unread & has_value)
@@ -152,27 +165,61 @@ def _in_utc(
     yearless = "day" in clock.roles and "year" not in clock.roles
     nominal = folded is not None or yearless or (convention.typical and not convention.real_years)
     wall_s = (wall_s if folded is None else folded) + convention.shift_s
-    # --zone may correct an abbreviation such as CST, which several zones share.
-    stated = convention.zone or (UTC if "utc" in clock.words and clock.zone == UTC else None)
-    zone = stated or options.time_zone or clock.zone
     offset_s = None if stamps.offset_s is None else stamps.offset_s[order]
-    if offset_s is not None and not np.isnan(offset_s).all():
-        # A stamp without an offset, such as a bare date at midnight, keeps its neighbour's.
-        named = np.flatnonzero(~np.isnan(offset_s))
-        nearest = named[np.searchsorted(named, np.arange(len(order))).clip(max=len(named) - 1)]
-        label = "UTC (Unix time)" if "number" in clock.roles else "as each stamp states"
-        times = Times(order, wall_s - offset_s[nearest], label, True, int(offset_s[named].min()))
-    elif zone is None:
+    if offset_s is None or np.isnan(offset_s).all():
+        times = _by_zone(order, wall_s, clock, convention, options)
+    else:
+        times = _by_offsets(order, wall_s, offset_s, "number" in clock.roles)
+    # The site's own time, which the stamps need not keep.
+    local = options.time_zone or (None if convention.zone is UTC else convention.zone)
+    if times.zone_from == "stamps" and convention.noted_zone != UTC:
+        local = local or convention.noted_zone
+    if convention.utc_offset_s is not None and options.zone is None:
+        times = replace(times, utc_offset_s=convention.utc_offset_s, local=LocalTime())
+    elif local is not None:
+        standard_s = standard_offset_s(local, wall_s[0])
+        if options.zone and times.zone_from == "stamps" and times.utc_offset_s:
+            offsets_s = {standard_s, standard_s + HOUR_S}
+            if times.utc_offset_s not in offsets_s:
+                warn(
+                    "the file's stamps keep their own zone; --zone sets only --start and local time"
+                )
+        times = replace(times, utc_offset_s=standard_s, local=LocalTime(local))
+    return replace(times, dates="nominal" if nominal else "real")
+
+
+def _by_offsets(order: NDArray[np.intp], wall_s: Floats, offset_s: Floats, unix: bool) -> Times:
+    # A stamp without an offset, such as a bare date at midnight, keeps its neighbour's.
+    named = np.flatnonzero(~np.isnan(offset_s))
+    offset_s = offset_s[
+        named[np.searchsorted(named, np.arange(len(order))).clip(max=len(named) - 1)]
+    ]
+    time_s = wall_s - offset_s
+    changes = np.flatnonzero(np.append(True, np.diff(offset_s) != 0))[:_MOST_OFFSET_CHANGES]
+    changes = changes[np.argsort(time_s[changes])]
+    local = LocalTime(None, tuple(time_s[changes]), tuple(map(int, offset_s[changes])))
+    label = "UTC (Unix time)" if unix else "as each stamp states"
+    return Times(order, time_s, label, "stamps", int(offset_s.min()), local)
+
+
+def _by_zone(
+    order: NDArray[np.intp],
+    wall_s: Floats,
+    clock: TimeColumns,
+    convention: Convention,
+    options: ReadOptions,
+) -> Times:
+    """--zone may correct a note, or an abbreviation such as CST that several zones share."""
+    fixed = convention.zone or (UTC if "utc" in clock.words and clock.zone == UTC else None)
+    noted = clock.zone or convention.noted_zone
+    zone = fixed or options.time_zone or noted
+    if zone is None:
         require_steady_clock(wall_s)
         warn("the stamps name no time zone and were read as UTC; --zone sets another")
-        times = Times(order, wall_s, f"{UTC} (assumed)", zone_known=False)
-    else:
-        times = Times(
-            order, to_utc(wall_s, zone), str(zone), True, standard_offset_s(zone, wall_s[0])
-        )
-    local = options.time_zone or (None if convention.zone is UTC else convention.zone)
-    if convention.utc_offset_s is not None and options.zone is None:
-        times = replace(times, utc_offset_s=convention.utc_offset_s)
-    elif local is not None:
-        times = replace(times, utc_offset_s=standard_offset_s(local, wall_s[0]))
-    return replace(times, dates="nominal" if nominal else "real")
+        return Times(order, wall_s, f"{UTC} (assumed)", "assumed")
+    source: ZoneSource = "stamps" if fixed else "user" if options.zone else "notes"
+    time_s = to_utc(wall_s, zone)
+    if source == "user" and noted and to_utc(wall_s[:1], noted)[0] != time_s[0]:
+        warn(f"the stamps were read in {zone}, as --zone says, and not in the file's {noted}")
+    standard_s = standard_offset_s(zone, wall_s[0])
+    return Times(order, time_s, str(zone), source, standard_s, LocalTime(zone))

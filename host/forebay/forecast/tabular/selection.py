@@ -1,0 +1,138 @@
+"""The rows of one series, in a table that has several nodes, stations or sensors."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from forebay.arrays import Floats
+from forebay.errors import InputError
+from forebay.forecast.quantities import key
+from forebay.forecast.tabular.numbers import Cells, is_number
+from forebay.forecast.tabular.table import Table
+
+_THING = r"(node|mote|station|stn|site|device|dev|entity|location|logger|sensor|field|parameter)s?"
+# Columns whose values name a series; and ones that may also hold a reading or a row's number.
+_NAMES_A_SERIES = re.compile(rf"{_THING}(id|no|nr|number|name|code|eui)?|serial(no|number)?|wban")
+_MAY_NAME_ONE = re.compile(r"sensor|field|id|channel|ch|name|room|unit|address|addr")
+_MOST_TRIED = 12  # columns
+
+
+def names_series(table: Table, column: int) -> bool:
+    name = table.keys[column]
+    return bool(_NAMES_A_SERIES.fullmatch(name)) and not _MAY_NAME_ONE.fullmatch(name)
+
+
+def one_series(table: Table, free: Sequence[int], series: str | None, taken: set[str]) -> Table:
+    """The rows that `series` chooses. It has terms with commas between, less those `taken`."""
+    if series is not None and series not in taken:
+        found = _distinct(table, _likely(table, free))
+        whole = any(series in values for values in found.values())
+        for term in [series] if whole else map(str.strip, series.split(",")):
+            table = table if term in taken else _chosen(table, free, found, term)
+    suspects = [i for i in free if len(free) > 1 and _is_suspect(table, i)]
+    for column, counts in _distinct(table, suspects[:_MOST_TRIED]).items():
+        if len(counts) > 1 and _are_ids(table, column, counts):
+            raise _ask(table, column, counts, series)
+    return table
+
+
+def require_one_series(
+    table: Table, free: Sequence[int], order: NDArray[np.intp], time_s: Floats, series: str | None
+) -> None:
+    """Where most stamps repeat, a column of any name may tell their rows apart."""
+    if (np.diff(time_s) > 0).all():
+        return
+    _, stamp_of, repeats = np.unique(time_s, return_inverse=True, return_counts=True)
+    if len(repeats) < 2 or np.median(repeats) < 2:
+        return
+    columns = _likely(table, free)
+    for column, cells in table.cells(columns).items() if columns else ():
+        ids, id_of = np.unique(cells[order], return_inverse=True)
+        pairs = len(np.unique(stamp_of * len(ids) + id_of))
+        if len(ids) <= repeats.max() and pairs >= 1.5 * len(repeats):
+            raise _ask(table, column, _counted(table, column, cells), series)
+
+
+def _likely(table: Table, free: Sequence[int]) -> list[int]:
+    """The columns that may hold a series' name: by their own name, then words, then the rest."""
+
+    def rank(column: int) -> tuple[bool, bool, int]:
+        sample = table.sample(column)
+        return not _is_named(table, column), any(map(is_number, sample)), len(set(sample))
+
+    return sorted(free, key=rank)[:_MOST_TRIED]
+
+
+def _is_named(table: Table, column: int) -> bool:
+    return names_series(table, column) or bool(_MAY_NAME_ONE.fullmatch(table.keys[column]))
+
+
+def _is_suspect(table: Table, column: int) -> bool:
+    """By its name, or by a few words that take turns from row to row."""
+    sample = table.sample(column)
+    turns = sum(a != b for a, b in pairwise(sample))
+    in_turn = len(sample) >= 4 * len(set(sample)) > 0 and turns >= 0.9 * (len(sample) - 1)
+    return _is_named(table, column) or (in_turn and not any(map(is_number, sample)))
+
+
+def _are_ids(table: Table, column: int, counts: Counter[str]) -> bool:
+    if names_series(table, column):
+        return True
+    if table.keys[column] in ("sensor", "field") and not any(map(is_number, counts)):
+        return True
+    (_, most), (_, second) = counts.most_common(2)
+    # Readings and row numbers are many, or fractions, or mostly one value.
+    few = counts.total() >= 3 * len(counts) and len(counts) <= 100 and 3 * second >= most
+    return few and not any(re.search(r"\d[.,]\d", value) for value in counts)
+
+
+def _chosen(
+    table: Table, free: Sequence[int], found: Mapping[int, Counter[str]], term: str
+) -> Table:
+    name, equals, value = (part.strip() for part in term.rpartition("="))
+    if equals and (named := table.lookup(name, free, "--series")) is not None:
+        found = _distinct(table, [named])
+    else:
+        # A bare number is no reading that happens to equal it.
+        value = term
+        found = {i: v for i, v in found.items() if not is_number(term) or _is_named(table, i)}
+    column = next((i for i, values in found.items() if value in values), None)
+    if column is not None:
+        return table.where(lambda row: len(row) > column and row[column].strip() == value)
+    for other, counts in found.items():
+        if equals or _is_named(table, other):
+            has = f"its column {table.names[other]} has {_listing(counts)}"
+            raise InputError(f"the file has no series {term}; {has}")
+    raise InputError(
+        f"the file has no series {term}; leave out --series, or give it as COLUMN=VALUE"
+    )
+
+
+def _distinct(table: Table, columns: Sequence[int]) -> dict[int, Counter[str]]:
+    cells = table.cells(columns) if columns else {}
+    return {column: _counted(table, column, found) for column, found in cells.items()}
+
+
+def _counted(table: Table, column: int, cells: Cells) -> Counter[str]:
+    values, counts = (found[:10_000].tolist() for found in np.unique(cells, return_counts=True))
+    texts = (value.decode(errors="replace") for value in values)
+    pairs = zip(texts, counts, strict=True)
+    return Counter({v: n for v, n in pairs if v and key(v) != key(table.names[column])})
+
+
+def _ask(table: Table, column: int, counts: Counter[str], series: str | None) -> InputError:
+    name = table.names[column]
+    bare = _is_named(table, column) or not any(map(is_number, counts))
+    prefix = (f"{series}," if series else "") + ("" if bare else f"{name}=")
+    return InputError(
+        f"its column {name} tells series apart; choose one with "
+        f"--series: {_listing(counts, prefix)}"
+    )
+
+
+def _listing(counts: Counter[str], prefix: str = "") -> str:
+    return ", ".join(repr(prefix + value) for value in sorted(counts)[:12])
