@@ -1,48 +1,59 @@
 """The control law: from a schedule and the measured stores to a power and its split.
 
 docs/spec/closed-loop.md explains it. All arithmetic stays within 31 bits for powers under 1 W.
+A content is of both stores together, from 0 to FULL, unless its name says otherwise.
 """
 
 from forebay_wire import layout
 from forebay_wire.commands import MODE_FEEDBACK, MODE_PLAN, MODE_SAFE
-from forebay_wire.scales import FULL
+from forebay_wire.scales import FULL, WHOLE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from forebay_node.schedule import Schedule
 
-# How far the stores may be from the plan, of FULL.
-_EXACT = 100  # the battery, before the planned power is trimmed
-_BATTERY_OFF = 500
-_SC_OFF = 4000
-_NOISE = 75  # the plan may rest on the reserve, where a reading falls either side
+# How far the stores may be from the plan.
+_DEADBAND = 100  # 1%, about 5 mV of a lithium cell: within it the planned power is not trimmed
+_TRIM_GAIN = 4  # beyond it, 4% of the power for each 1%, which is 16% where the plan is left:
+_MOST_ERROR = 500  # 5%, about what a gauge by voltage is good for
+_MOST_SC_ERROR = 4000  # of the supercapacitor alone, which a passing cloud moves a long way
+_NOISE = 75  # the plan rests 0.75% above the reserve, and a reading may fall that far below it
 
-# Time off the plan counts as doubt. Time on it takes doubt away, 16 times more slowly.
-_DOUBT_LIMIT_S = 7200
-_MOST_DOUBT_S = 21600
+# Time off the plan adds up, and time on it counts back 16 times more slowly. So the node stays
+# off a plan that it meets only by chance, and trusts it again after (6 - 2) * 16 = 64 h at most.
+_TRUSTED_S = 7200
+_MOST_OFF_PLAN_S = 21600
 
-_SPELL_S = 14400  # how long a surprise in the weather is remembered
-_SEASON_S = 1382400  # likewise a bias of the guide: 16 days
-_LEARNED = 4000  # the part of that bias to act on, of FULL
-_SPILL_S = 7200
-_NEARLY_FULL = 9700
-_MOST_SHORT = 1000  # a gauge may read this low when the battery takes no more
-_SHORT_S = 60  # in the sun near the top, for each sixteenth of a step that this is believed
+# The harvest's departure from the guide is low-pass filtered twice. These three were tuned.
+_WEATHER_S = 14400  # 4 h: the time constant of today's weather
+_BIAS_S = 1382400  # 16 days: that of a wrong panel or season
+_BIAS_GAIN = 4000  # 40% of the bias is fed forward; the content's feedback sees to the rest
+
+_SPILL_S = 7200  # what the stores will have no room for is spent over 2 h
+_NEARLY_FULL = 9700  # 3 * _DEADBAND below the top, so that noise does not hide a full store
+_MOST_GAUGE_LOSS = 1000  # a charger that stops at 4.1 V leaves a LiPo cell 10% short
+_GAUGE_LOSS_S = 60  # sunshine for each 1/16 of a step believed: 5% takes 133 h, a sunny fortnight
 _SAFE_DAYS = 14  # of the floor, kept back when there is no schedule to go by
 
-# The places in `memory`. Energies are in sixteenths of a step of FULL.
-_DOUBT_S = 0
+# The places in `memory`. Energies are in sixteenths of a step of FULL, so that slow flows show.
+_OFF_PLAN_S = 0
 _EXPECTED = 1  # the content that was expected by now; 0 if none was
-_SPELL = 2  # the harvest beyond the guide's, over the last hours
-_EXCESS = 3  # the same over the last weeks
-_USUAL = 4  # the guide's harvest over those weeks
-_SHORT = 5  # how far below FULL the gauge seems to stop
+_WEATHER = 2  # the harvest beyond the guide's, over _WEATHER_S
+_BIAS = 3  # the same over _BIAS_S
+_USUAL = 4  # the guide's own harvest over _BIAS_S
+_GAUGE_LOSS = 5  # how far below FULL the gauge seems to stop
+_PLACES = 10  # the rest are cascade.py's
 
 
-def _scale(value: int, times: int, over: int) -> int:
-    """value * times // over, to 14 bits, with no large product on the way."""
+def mul_div(value: int, times: int, over: int) -> int:
+    """value * times // over, to 14 bits, with no large product on the way.
+
+    Two factors of 15 bits fit a small int, so both are cut to that. The bits that were dropped
+    go back into the product while it is under 2**29, then out of the divisor while that keeps
+    15 bits, and last into the quotient.
+    """
     if value < 0:
-        return -_scale(-value, times, over)
+        return -mul_div(-value, times, over)
     shift = 0
     while value > 0x7FFF:
         value >>= 1
@@ -60,21 +71,39 @@ def _scale(value: int, times: int, over: int) -> int:
     return value // over << shift
 
 
-def _curve(guide: bytes, first: int, place: int) -> int:
+def curve(guide: bytes, first: int, place: int) -> int:
     """The power, in the schedule's units, at `place` between the reserve (0) and FULL."""
     knots = layout.KNOTS
     knot = 0
-    while knot < 6 and place > knots[knot + 1]:
+    while place > knots[knot + 1]:
         knot += 1
     left = layout.expand(guide[first + knot - 1]) if knot else 0
     rise = layout.expand(guide[first + knot]) - left
-    return left + _scale(rise, place - knots[knot], knots[knot + 1] - knots[knot])
+    return left + mul_div(rise, place - knots[knot], knots[knot + 1] - knots[knot])
+
+
+def place_of(spare: int, ahead: int, room: int) -> int:
+    """Where to read a curve, with `spare` of `room`. Dull weather `ahead` takes at most half."""
+    return min(max(spare + ahead, spare // 2), room) * FULL // room if spare > 0 else 0
+
+
+def _pooled_power(guide: bytes, sc: int, place: int) -> int:
+    """The power from a version 1 guide, which takes both stores as one."""
+    low = curve(guide, layout.LOW, place)
+    high = curve(guide, layout.HIGH, place)
+    if sc < 0:
+        return min(max(layout.expand(guide[layout.HARVEST]), low), high)
+    # The supercapacitor fills only when the harvest exceeds the load, so it is the sensor.
+    knee = min(guide[layout.KNEE] * (FULL // layout.FRACTION_ONE), _NEARLY_FULL - 1)
+    width = _NEARLY_FULL - knee
+    return low + mul_div(high - low, min(max(sc - knee, 0), width), width)
 
 
 class Controller:
     """`decide` sets `power_nw` (above the floor), the two shares, the radio `level` and `mode`.
 
-    `memory` is a list of small ints, worth keeping through a deep sleep but safe to lose.
+    `harvest_nw` is what the guide expects meanwhile. `memory` is a list of small ints, worth
+    keeping through a deep sleep but safe to lose.
     """
 
     def __init__(self, config: dict) -> None:
@@ -83,10 +112,11 @@ class Controller:
         self._levels_nw = config.get("levels_nw", ())
         self._sc_mj = config.get("sc_mj", 0)
         self._store_mj = max(self._sc_mj + config.get("battery_mj", 0), 1)
-        self._sc_part = _scale(self._sc_mj, FULL, self._store_mj)
-        self._reserve = config.get("reserve", 0) * (FULL - self._sc_part) // FULL
-        self.memory = [0] * 6
-        self.power_nw = self.battery_share = self.charge_share = 0
+        self.sc_part = part = mul_div(self._sc_mj, FULL, self._store_mj)
+        self.sc_reserve = kept = config.get("sc_reserve", 0)  # of the supercapacitor alone
+        self._hard_reserve = (config.get("reserve", 0) * (FULL - part) + kept * part) // FULL
+        self.memory = [0] * _PLACES
+        self.power_nw = self.battery_share = self.charge_share = self.harvest_nw = 0
         self.level = -1
         self.mode = MODE_SAFE
 
@@ -98,15 +128,18 @@ class Controller:
         battery: int,
         may_charge: bool = True,
     ) -> None:
-        """Plan the next `step_s`. Contents are 0 to FULL, or -1 where there is no reading.
+        """Plan the next `step_s`. Each store's content is 0 to FULL, or -1 with no reading.
 
         `may_charge` is whether the battery is inside its charging window.
         """
         step_s = max(step_s, 1)
+        part = self.sc_part
         # The larger store must be measured, or there is nothing to steer by.
-        blind = (sc if self._sc_part * 2 > FULL else battery) < 0
-        stored = (max(sc, 0) * self._sc_part + max(battery, 0) * (FULL - self._sc_part)) // FULL
-        self.battery_share = self.charge_share = 0
+        blind = (sc if part * 2 > FULL else battery) < 0
+        stored = (max(sc, 0) * part + max(battery, 0) * (FULL - part)) // FULL
+        if not self._sc_mj:
+            sc = -1
+        self.battery_share = self.charge_share = self.harvest_nw = 0
         if schedule is None:
             self.mode = MODE_SAFE
             self.memory[_EXPECTED] = 0
@@ -114,16 +147,37 @@ class Controller:
         elif blind or schedule.open_loop:
             self._follow(schedule, FULL)
         else:
-            self._steer(schedule, step_s, sc if self._sc_mj else -1, battery, stored)
+            self._steer(schedule, step_s, sc, battery, stored, may_charge)
+        if self.sc_reserve and sc >= 0 and part < FULL:
+            self._spare_supercap(step_s, sc)
         if not may_charge:
             self.charge_share = 0
 
-    def _steer(self, schedule: "Schedule", step_s: int, sc: int, battery: int, stored: int) -> None:
-        guide = schedule.guide
+    def _steer(
+        self,
+        schedule: "Schedule",
+        step_s: int,
+        sc: int,
+        battery: int,
+        stored: int,
+        may_charge: bool,
+    ) -> None:
+        guide, memory = schedule.guide, self.memory
+        self.harvest_nw = layout.expand(guide[layout.HARVEST]) * schedule.unit_nw
+        harvest = self.content16(self.harvest_nw, step_s)
         reserve = min(guide[layout.RESERVE] * (FULL // layout.FRACTION_ONE), FULL - 1)
         spare = stored - reserve
-        top = self._top(step_s, sc, stored)
-        self._observe(stored, top)
+        # With no supercapacitor to fill, the guide must say when the sun outruns the load.
+        sunny = sc > _NEARLY_FULL if sc >= 0 else self.harvest_nw > self._floor_nw + self.power_nw
+        top = self._top(step_s, stored, sunny and may_charge)
+        refused = not may_charge and (sc < 0 or sunny)
+        self._observe(stored, refused or stored + FULL - top > _NEARLY_FULL)
+        # A bright spell tends to go on, so count on some more of it; and likewise a dull one.
+        ahead = memory[_WEATHER] // 16 * guide[layout.LOOKAHEAD] // layout.LOOKAHEAD_ONE
+        if schedule.version > 1:
+            from forebay_node.cascade import count_wear, guided_power
+
+            count_wear(self, schedule, step_s, battery)
         trim = self._plan_trim(schedule, step_s, sc, battery)
         if trim:
             self._follow(schedule, trim)
@@ -132,69 +186,77 @@ class Controller:
             spare += _NOISE
         else:
             self.mode = MODE_FEEDBACK
-            power_nw = self._guided_nw(schedule, sc, spare, top - reserve) if spare > 0 else 0
+            room = max(top - reserve, 1)
+            if schedule.version > 1:
+                power = guided_power(self, guide, sc, battery, may_charge, reserve, top, ahead)
+            else:
+                power = _pooled_power(guide, sc, place_of(spare, ahead, room))
+            power_nw = self._corrected_nw(power * schedule.unit_nw, min(spare + ahead - room, room))
             self._set_power(power_nw, schedule.thrifty_level)
-        # One step may count on the harvest for up to half the reserve; the next one finds out.
-        self.power_nw = (
-            self._within(self.power_nw, step_s, spare + reserve // 2) if spare > 0 else 0
-        )
-        self._expect(schedule, step_s, stored)
+        if spare > 0:
+            # A step may count on the harvest that it expects. If none comes it dips into the
+            # reserve, by at most half of the part that is there for the weather.
+            spare += min(harvest // 16, max(reserve - self._hard_reserve, 0) // 2)
+        if not may_charge:  # a supercapacitor that stayed full would spill all the harvest
+            spare = max(spare, (sc - max(layout.MOST_HELD, self.sc_reserve)) * self.sc_part // FULL)
+        self.power_nw = self._within(self.power_nw, step_s, spare)
+        self._expect(step_s, stored, harvest, schedule.floor_nw + self.power_nw)
 
-    def _top(self, step_s: int, sc: int, stored: int) -> int:
+    def _top(self, step_s: int, stored: int, charging: bool) -> int:
         """The content at which the stores are full, which a low gauge puts short of FULL."""
-        short = self.memory[_SHORT]
-        if sc > _NEARLY_FULL and stored > FULL - _MOST_SHORT:
-            short += step_s // _SHORT_S
-        self.memory[_SHORT] = short = min(short, (FULL - stored) * 16)
-        return FULL - short // 16
+        loss = self.memory[_GAUGE_LOSS]
+        if charging and stored > FULL - _MOST_GAUGE_LOSS:
+            loss += step_s // _GAUGE_LOSS_S
+        self.memory[_GAUGE_LOSS] = loss = min(loss, (FULL - stored) * 16)
+        return FULL - loss // 16
 
-    def _observe(self, stored: int, top: int) -> None:
+    def _observe(self, stored: int, spilling: bool) -> None:
         """Whatever the stores hold beyond what was expected is harvest beyond the guide's."""
         memory = self.memory
-        surprise = stored * 16 - memory[_EXPECTED] if memory[_EXPECTED] else 0
-        memory[_SPELL] += surprise
-        if stored + FULL - top > _NEARLY_FULL:  # spill would look like dull weather
-            memory[_SPELL] = max(memory[_SPELL], 0)
-            surprise = max(surprise, 0)
-        memory[_EXCESS] += surprise
+        residual = stored * 16 - memory[_EXPECTED] if memory[_EXPECTED] else 0
+        memory[_WEATHER] += residual
+        if spilling:  # that would look like dull weather
+            memory[_WEATHER] = max(memory[_WEATHER], 0)
+            residual = max(residual, 0)
+        memory[_BIAS] += residual
 
-    def _expect(self, schedule: "Schedule", step_s: int, stored: int) -> None:
+    def _expect(self, step_s: int, stored: int, harvest: int, load_nw: int) -> None:
         memory = self.memory
-        harvest_nw = layout.expand(schedule.guide[layout.HARVEST]) * schedule.unit_nw
-        harvest = self._content16(harvest_nw, step_s)
-        load = self._content16(schedule.floor_nw + self.power_nw, step_s)
-        memory[_EXPECTED] = max(stored * 16 + harvest - load, 1)
-        memory[_SPELL] -= _scale(memory[_SPELL], step_s, max(step_s, _SPELL_S))
-        memory[_EXCESS] -= _scale(memory[_EXCESS], step_s, _SEASON_S)
-        memory[_USUAL] += harvest - _scale(memory[_USUAL], step_s, _SEASON_S)
+        memory[_EXPECTED] = max(stored * 16 + harvest - self.content16(load_nw, step_s), 1)
+        memory[_WEATHER] -= mul_div(memory[_WEATHER], step_s, max(step_s, _WEATHER_S))
+        memory[_BIAS] -= mul_div(memory[_BIAS], step_s, _BIAS_S)
+        memory[_USUAL] += harvest - mul_div(memory[_USUAL], step_s, _BIAS_S)
 
     def _plan_trim(self, schedule: "Schedule", step_s: int, sc: int, battery: int) -> int:
         """While the forecast holds, the part of the planned power to use (of FULL). Else 0."""
-        row = schedule.row
+        row, part = schedule.row, self.sc_part
         length_s = row[layout.DURATION]
         gone_s = length_s - schedule.left_s
         if gone_s and schedule.flags & layout.PACKETS:
             # A packet makes the stores jump, so they can be compared only just before one.
             return FULL if self.mode != MODE_FEEDBACK else 0
-        off = sc_off = 0
-        if battery >= 0 and self._sc_part < FULL:
-            change = _scale(row[layout.BATTERY_CHANGE] * 10, gone_s, length_s)
-            off = battery - schedule.battery_before * 10 - change
+        error = sc_error = 0
+        if battery >= 0 and part < FULL:
+            step = FULL // layout.BATTERY_STEPS
+            change = mul_div(row[layout.BATTERY_CHANGE] * step, gone_s, length_s)
+            error = battery - schedule.battery_before * step - change
         if sc >= 0:
             # It can reach its end early and spill, so anywhere between the two ends will do.
-            before, after = schedule.sc_before * 200, row[layout.SC] * 200
-            sc_off = sc - min(max(sc, min(before, after)), max(before, after))
-            off = (sc_off * self._sc_part + off * (FULL - self._sc_part)) // FULL
-        memory = self.memory
+            step = FULL // layout.SC_STEPS
+            before, after = schedule.sc_before * step, row[layout.SC] * step
+            sc_error = sc - min(max(sc, min(before, after)), max(before, after))
+            error = (sc_error * part + error * (FULL - part)) // FULL
         # A supercapacitor that one step can fill or empty says nothing about the plan.
-        telling = self._content16(row[layout.POWER] * schedule.unit_nw, step_s) < self._sc_part * 16
-        if abs(off) > _BATTERY_OFF or (telling and abs(sc_off) > _SC_OFF):
-            memory[_DOUBT_S] = min(memory[_DOUBT_S] + step_s, _MOST_DOUBT_S)
+        if self.content16(row[layout.POWER] * schedule.unit_nw, step_s) >= part * 16:
+            sc_error = 0
+        memory = self.memory
+        if abs(error) > _MOST_ERROR or abs(sc_error) > _MOST_SC_ERROR:
+            memory[_OFF_PLAN_S] = min(memory[_OFF_PLAN_S] + step_s, _MOST_OFF_PLAN_S)
             return 0
-        memory[_DOUBT_S] = max(memory[_DOUBT_S] - (step_s + 15) // 16, 0)
-        if memory[_DOUBT_S] > _DOUBT_LIMIT_S:
+        memory[_OFF_PLAN_S] = max(memory[_OFF_PLAN_S] - (step_s + 15) // 16, 0)
+        if memory[_OFF_PLAN_S] > _TRUSTED_S:
             return 0
-        return FULL + 4 * (off - min(max(off, -_EXACT), _EXACT))
+        return FULL + _TRIM_GAIN * (error - min(max(error, -_DEADBAND), _DEADBAND))
 
     def _follow(self, schedule: "Schedule", trim: int) -> None:
         row = schedule.row
@@ -202,49 +264,51 @@ class Controller:
         self.battery_share = row[layout.BATTERY_SHARE]
         self.charge_share = row[layout.CHARGE_SHARE]
         power_nw = row[layout.POWER] * schedule.unit_nw
-        self._set_power(power_nw + _scale(trim - FULL, power_nw, FULL), row[layout.LEVEL] - 1)
+        self._set_power(power_nw + mul_div(trim - FULL, power_nw, FULL), row[layout.LEVEL] - 1)
 
-    def _guided_nw(self, schedule: "Schedule", sc: int, spare: int, room: int) -> int:
-        guide, memory = schedule.guide, self.memory
-        # A bright spell tends to go on, so count on some more of it; and likewise a dull one.
-        hoped = spare + memory[_SPELL] // 16 * guide[layout.LOOKAHEAD] // layout.LOOKAHEAD_ONE
-        place = min(max(hoped, spare // 2), room) * FULL // room
-        low = _curve(guide, layout.LOW, place)
-        high = _curve(guide, layout.HIGH, place)
-        if sc < 0:
-            power = min(max(layout.expand(guide[layout.HARVEST]), low), high)
-        else:
-            # The supercapacitor fills only when the harvest exceeds the load, so it tells.
-            knee = min(guide[layout.KNEE] * (FULL // layout.FRACTION_ONE), _NEARLY_FULL - 1)
-            width = _NEARLY_FULL - knee
-            power = low + _scale(high - low, min(max(sc - knee, 0), width), width)
-        # Weeks of more or less than the guide expects scale it. A storeful is the prior.
-        usual = memory[_USUAL] + FULL * 16
-        bias = _scale(min(max(memory[_EXCESS], -usual), 2 * usual), _LEARNED, usual)
-        power_nw = power * schedule.unit_nw
-        power_nw += _scale(bias, power_nw, FULL)
-        # What the stores will have no room for is better spent than spilled.
-        return power_nw + _scale(min(max(hoped - room, 0), room), self._store_mj, _SPILL_S // 100)
+    def _corrected_nw(self, power_nw: int, overflow: int) -> int:
+        """A guide's power, scaled by the bias, with what the stores will have no room for."""
+        # A storeful is added as a prior, so that the first days count for little. The harvest
+        # is taken to be from 0 to 3 times the guide's.
+        usual = self.memory[_USUAL] + FULL * 16
+        bias = mul_div(min(max(self.memory[_BIAS], -usual), 2 * usual), _BIAS_GAIN, usual)
+        # One step of FULL is store_mj / 10**4 mJ, or 100 * store_mj nJ.
+        spill_nw = mul_div(max(overflow, 0), self._store_mj, _SPILL_S // 100)
+        return power_nw + mul_div(bias, power_nw, FULL) + spill_nw
 
     def _safe_nw(self, stored: int, step_s: int) -> int:
-        """With no forecast: nothing at the reserve, rising to a day's worth of the store."""
-        floor = self._content16(min(self._floor_nw, self._store_mj * 2), 86400) // 16 * _SAFE_DAYS
-        reserve = max(min(max(floor, FULL // 5), FULL * 4 // 5), self._reserve)
+        """With no forecast: nothing at the reserve, rising as a parabola to a storeful a day."""
+        # 2 nW for each mJ is 17% of the stores a day, so a larger floor would change nothing.
+        floor = self.content16(min(self._floor_nw, self._store_mj * 2), 86400) // 16 * _SAFE_DAYS
+        reserve = max(min(max(floor, FULL // 5), FULL * 4 // 5), self._hard_reserve)
         spare = stored - reserve
         if spare <= 0:
             return 0
         place = spare * FULL // (FULL - reserve)
-        power_nw = _scale(self._store_mj, place * place // FULL * 125 // 108, 1000)
+        # A storeful a day is 10**6 / 86400 nW for each mJ, and that over FULL is 125 / 108000.
+        power_nw = mul_div(self._store_mj, place * place // FULL * 125 // 108, 1000)
         return self._within(power_nw, step_s, spare)
 
-    def _content16(self, power_nw: int, step_s: int) -> int:
+    def _spare_supercap(self, step_s: int, sc: int) -> None:
+        """The battery takes the load that would bring the supercapacitor below its reserve."""
+        spare = (sc - self.sc_reserve) * self.sc_part // (FULL // 16)
+        load = self.content16(self._floor_nw + self.power_nw, step_s) + 1
+        share = WHOLE - mul_div(min(max(spare, 0), load), WHOLE, load)
+        self.battery_share = max(self.battery_share, share)
+        if sc < self.sc_reserve:
+            self.charge_share = 0
+
+    def content16(self, power_nw: int, step_s: int) -> int:
         """The content that a power moves in a step, in sixteenths of a step of FULL."""
-        return _scale(power_nw, step_s * 4, self._store_mj * 25)
+        # nJ over mJ is 10**-6, and 16 * FULL * 10**-6 is 4 / 25.
+        return mul_div(power_nw, step_s * 4, self._store_mj * 25)
 
     def _within(self, power_nw: int, step_s: int, spare: int) -> int:
         """Cut a power so that even a step with no harvest uses no more than `spare`."""
-        used = self._content16(power_nw, step_s)
-        return _scale(power_nw, max(spare, 0) * 16, used + 1) if used >= spare * 16 else power_nw
+        if spare <= 0:
+            return 0
+        used = self.content16(power_nw, step_s)
+        return mul_div(power_nw, spare * 16, used + 1) if used >= spare * 16 else power_nw
 
     def _set_power(self, power_nw: int, level: int) -> None:
         self.power_nw = power_nw = min(power_nw, self._max_nw or power_nw)

@@ -21,13 +21,13 @@ def _read(file: "Any", offset: int, count: int) -> bytes:
 class _Blocks:
     """Checksummed blocks behind an index. `data` covers the times from `from_s` to `to_s`."""
 
-    def __init__(self, file: "Any", index_at: int, count: int, seed: int) -> None:
+    def __init__(self, file: "Any", index_at: int, count: int, seed: int, most: int) -> None:
         self._file = file
         self._index_at = index_at
         self._seed = seed
         self.count = count
         # One buffer for good: a fragmented heap may have no room for a new one.
-        self.data = self._buffer = memoryview(bytearray(layout.MAX_BLOCK_BYTES))
+        self.data = self._buffer = memoryview(bytearray(most))
         self.from_s = self.to_s = 0
 
     def _entry(self, block: int) -> bytes:
@@ -39,7 +39,7 @@ class _Blocks:
         self.to_s = 0
         entry = self._entry(block)
         self.from_s, offset, crc, to_s, end = struct.unpack("<IIIII", entry)
-        if not offset < end <= min(offset + layout.MAX_BLOCK_BYTES, layout.MAX_VALUE):
+        if not offset < end <= min(offset + len(self._buffer), layout.MAX_VALUE):
             raise ValueError("damaged index")
         self.data = self._buffer[: end - offset]
         self._file.seek(offset)
@@ -77,8 +77,10 @@ class Schedule:
         head = _read(file, 0, layout.HEADER_BYTES)
         if head[:3] != layout.MAGIC:
             raise ValueError("not a schedule")
-        if head[3] != layout.VERSION:
+        self.version = head[3]
+        if not 1 <= self.version <= layout.NEWEST:
             raise ValueError("unknown version")
+        self._row_bytes = layout.ROW_BYTES[self.version]
         (
             crc,
             self.id,
@@ -95,12 +97,13 @@ class Schedule:
             self.thrifty_level,
         ) = struct.unpack_from("<IIIiIIIIIHHBB", head, 4)
         self.open_loop = bool(self.flags & layout.OPEN_LOOP)
-        if crc32(head[8:]) != crc or not (blocks and (tables or self.open_loop)):
+        guided = tables or (self.open_loop and self.version == 1)
+        if crc32(head[8:]) != crc or not (blocks and guided):
             raise ValueError("damaged header")
         self.end_s = self.start_s + self._span_s
-        self._records = _Blocks(file, layout.HEADER_BYTES, blocks, crc)
+        self._records = _Blocks(file, layout.HEADER_BYTES, blocks, crc, layout.MAX_BLOCK_BYTES)
         index_at = layout.HEADER_BYTES + blocks * layout.ENTRY_BYTES + layout.MARK_BYTES
-        self._tables = _Blocks(file, index_at, tables, crc)
+        self._tables = _Blocks(file, index_at, tables, crc, 24 * self._row_bytes)
         self.row = [0] * layout.FIELDS
         self.guide = b""
         self._hour = -1
@@ -176,9 +179,9 @@ class Schedule:
 
     def _pick_hour(self, hour: int) -> None:
         table = self._tables.data
-        if len(table) != layout.TABLE_BYTES:
+        if len(table) != 24 * self._row_bytes:
             raise ValueError("damaged table")
-        self.guide = bytes(table[hour * layout.ROW_BYTES : (hour + 1) * layout.ROW_BYTES])
+        self.guide = bytes(table[hour * self._row_bytes : (hour + 1) * self._row_bytes])
         self._hour = hour
 
     def _varint(self) -> int:

@@ -2,6 +2,7 @@
 
 MAGIC = b"FBS"
 VERSION = 1
+NEWEST = 2  # only a battery with a charging window or a limit on wear needs its wider rows
 
 HEADER_BYTES = 46
 ENTRY_BYTES = 12
@@ -40,13 +41,20 @@ HARVEST = 14
 LOOKAHEAD = 15
 KNEE = 16
 RESERVE = 17
-ROW_BYTES = 18
-TABLE_BYTES = 432
+OVERDRAFT = 16  # in version 2, which has no knee
+DIRECT = 18  # only in version 2
+WEAR = 25  # likewise
+ROW_BYTES = (0, 18, 26)  # by version
 
 # The contents at which a row gives its powers, from the reserve (0, no power) to a full store.
 KNOTS = (0, 300, 900, 2200, 5000, 8000, 9400, 10000)
 LOOKAHEAD_ONE = 64
+OVERDRAFT_ONE = 64
 FRACTION_ONE = 250
+
+# The most of itself that a supercapacitor holds of the battery's reserve, of FULL. In frost the
+# rest is the only room that the harvest has.
+MOST_HELD = 8000
 
 
 def expand(code: int) -> int:

@@ -31,9 +31,9 @@ def decided(schedule, sc, battery, step_s=600, **config):
 
 
 @given(st.integers(-(2**30), 2**30), st.integers(0, 2**30), st.integers(1, 2**30))
-def test_scale_is_right_to_13_bits(value, times, over):
+def test_mul_div_is_right_to_13_bits(value, times, over):
     exact = value * times / over
-    assert control._scale(value, times, over) == pytest.approx(exact, rel=2**-12, abs=1)
+    assert control.mul_div(value, times, over) == pytest.approx(exact, rel=2**-12, abs=1)
 
 
 def test_on_the_plan_the_splits_are_executed_exactly():

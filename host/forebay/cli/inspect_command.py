@@ -9,11 +9,9 @@ from forebay.cli.epoch_csv import write_epochs
 from forebay.cli.output import report, table
 from forebay.errors import InputError
 from forebay.files import check_outputs
-from forebay.frame import Schedule, read_schedule, schedule_id
+from forebay.frame import Schedule, read_schedule, repeat_text, schedule_id
 from forebay.units import iso, si, span
 from forebay_wire import layout
-
-_REPEATS = {0: "", layout.DAY_S: ", repeats daily", layout.JULIAN_YEAR_S: ", repeats yearly"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,7 +35,7 @@ def run(args: argparse.Namespace) -> None:
         _write_csv(args.csv, schedule)
     result = {
         "schedule_id": schedule_id(frame),
-        "version": layout.VERSION,
+        "version": schedule.version,
         "hardware_id": f"{schedule.hardware_id:08x}",
         "frame_bytes": len(frame),
         "epochs": schedule.epochs,
@@ -74,7 +72,7 @@ def _describe(result: dict[str, Any], schedule: Schedule) -> str:
     rows = [
         ("schedule", f"{result['schedule_id']}, for hardware {result['hardware_id']}"),
         ("file", f"version {result['version']}, {size} an epoch; every checksum is right"),
-        ("span", f"{result['start']} to {result['end']}{_REPEATS[schedule.period_s]}"),
+        ("span", f"{result['start']} to {result['end']}{repeat_text(schedule.period_s)}"),
         ("epochs", f"{schedule.epochs:,} of {lengths}{packets}"),
         ("power", f"{si(schedule.floor_w, 'W')} always, plus {mean} on average and {most} at most"),
         ("battery", f"{schedule.battery.min():.0%} to {schedule.battery.max():.0%} full"),
@@ -88,7 +86,10 @@ def _control(schedule: Schedule) -> str:
         return "open loop: the node keeps to the plan whatever happens"
     reserve = schedule.guide.reserve
     weather = "typical weather" if schedule.typical else "a forecast"
-    return f"closed loop on {weather}, with a reserve of {reserve.min():.0%} to {reserve.max():.0%}"
+    text = f"closed loop on {weather}, with a reserve of {reserve.min():.0%} to {reserve.max():.0%}"
+    if np.any(schedule.guide.overdraft):
+        return f"{text} and a limit on the battery's wear"
+    return text
 
 
 def _write_csv(path: str, schedule: Schedule) -> None:
@@ -105,7 +106,10 @@ def _write_csv(path: str, schedule: Schedule) -> None:
     if guide := schedule.guide:
         rows = guide.rows_at(schedule.edges_s[:-1])
         columns |= {"reserve": guide.reserve[rows], "expected_harvest_w": guide.harvest_w[rows]}
-        for name, curves_w in (("low", guide.low_w[rows]), ("high", guide.high_w[rows])):
+        curves = {"low": guide.low_w[rows], "high": guide.high_w[rows]}
+        if guide.direct_w is not None and guide.wear_w is not None:
+            curves["direct"], columns["wear_w"] = guide.direct_w[rows], guide.wear_w[rows]
+        for name, curves_w in curves.items():
             knots = (f"{name}_at_{knot // 100}_w" for knot in layout.KNOTS[1:])
             columns |= dict(zip(knots, curves_w.T, strict=True))
     write_epochs(path, "time_utc", schedule.edges_s, columns)

@@ -2,7 +2,6 @@
 
 import argparse
 import sys
-import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -11,15 +10,15 @@ from forebay.cli.forecast_options import add_forecast_options, read_options
 from forebay.cli.output import check_plot, progress, report
 from forebay.cli.plan_summary import describe, summarise
 from forebay.cli.port_options import add_port_options, open_client
-from forebay.errors import ForebayWarning
 from forebay.files import check_outputs, write_whole
 from forebay.forecast import harvest_of, parse_file
-from forebay.link.node_status import Status, read_status
-from forebay.node import NodeSpec, load_node
-from forebay.node.identity import hardware_id
+from forebay.frame import REPEATS
+from forebay.link.node_status import read_status
+from forebay.node import load_node
 from forebay.planning import DEFAULT_RISK, NodePlan, make_schedule
-from forebay.planning.figures import energy_ledger, task_columns
-from forebay.planning.gains import baselines
+from forebay.planning.figures import backup_j, dark_s, task_columns
+from forebay.planning.gains import gains, has_gains
+from forebay.planning.measured import as_measured
 
 _MAX_COMPARED_EPOCHS = 50_000
 
@@ -47,7 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         f"0.5, which keeps no reserve (default: {DEFAULT_RISK})",
     )
     add("--open-loop", action="store_true", help="keep to the plan whatever the stores hold")
-    add("--repeat", choices=("daily", "yearly"), help="start again after a day or a year")
+    add("--repeat", choices=REPEATS, help="start again after a day, a week or a year")
     add_forecast_options(parser)
     add_port_options(parser, "start from this node's measured storage and the present time")
 
@@ -58,7 +57,8 @@ def run(args: argparse.Namespace) -> None:
     node, options = load_node(args.node), read_options(args)
     if args.port:
         with open_client(args) as client:
-            node = _as_measured(node, read_status(client))
+            status = read_status(client)
+        node = as_measured(node, status.sc, status.battery, status.hardware_id)
         options = replace(options, start=options.start or "now")
     parsed = parse_file(args.file, options)
     harvest = harvest_of(parsed, node, options)
@@ -85,27 +85,8 @@ def run(args: argparse.Namespace) -> None:
     report(args, result, describe(result, planned, parsed.reading))
 
 
-def _as_measured(node: NodeSpec, status: Status) -> NodeSpec:
-    def warn(text: str) -> None:
-        warnings.warn(text, ForebayWarning, stacklevel=1)
-
-    if status.hardware_id not in (None, hardware_id(node)):
-        warn(
-            "the node was flashed with other stores or another task than --node has, and will "
-            "refuse this schedule until you run 'forebay flash'"
-        )
-    for name, content in (("supercap", status.sc), ("battery", status.battery)):
-        store = getattr(node, name)
-        if store.capacity_j and content is None:
-            warn(f"the node cannot measure its {name}, so the plan starts from {name}.initial")
-        elif store.capacity_j and content is not None:
-            node = replace(node, **{name: replace(store, initial=min(content, 1.0))})
-    return node
-
-
 def _gains(planned: NodePlan, asked: bool | None) -> dict[str, Any]:
-    """Each baseline's objective, and the plan's gain over it; None where there is none."""
-    if asked is False or planned.plan.shortfall.any() or not energy_ledger(planned)["task_j"]:
+    if asked is False or not has_gains(planned):
         return {}
     if asked is None and planned.problem.epochs > _MAX_COMPARED_EPOCHS:
         print(
@@ -113,15 +94,7 @@ def _gains(planned: NodePlan, asked: bool | None) -> dict[str, Any]:
         )
         return {}
     with progress("comparing") as advance:
-        objectives = baselines(planned, advance)
-    ours = planned.plan.objective
-    return {
-        name: {
-            "objective": theirs,
-            "gain": ours / theirs - 1 if theirs and theirs > ours / 1e3 else None,
-        }
-        for name, theirs in objectives.items()
-    }
+        return gains(planned, advance)
 
 
 def _write_csv(path: str, planned: NodePlan) -> None:
@@ -139,7 +112,8 @@ def _write_csv(path: str, planned: NodePlan) -> None:
         "reserve_j": planned.reserve_j,
         "sc_price": plan.sc_price,
         "battery_price": plan.battery_price,
-        "dark_s": plan.dark_time,
+        "dark_s": dark_s(planned),
+        **({"backup_j": backup_j(planned)} if planned.node.backup else {}),
         **task_columns(planned),
     }
     write_epochs(path, "time_utc", harvest.edges_s, columns)

@@ -6,13 +6,25 @@ import numpy as np
 
 from forebay.cli.output import table
 from forebay.forecast.series import Provenance
-from forebay.frame import schedule_id
+from forebay.frame import repeat_text, schedule_id
+from forebay.node.spec import Battery
 from forebay.planning import NodePlan, Scheduled
-from forebay.planning.figures import dark_spells, energy_ledger, task_columns
+from forebay.planning.figures import (
+    backup_j,
+    backup_life_years,
+    battery_cycles,
+    battery_life_years,
+    dark_s,
+    dark_spells,
+    energy_ledger,
+    task_columns,
+    task_totals,
+)
 from forebay.planning.formulation import utc_offset_s
-from forebay.units import DAY_S, iso, si, span
+from forebay.units import iso, si, span
 
 _MAX_LISTED_SPELLS = 10
+_AGES_SOONER_YEARS = 30
 _STAMP_ASSUMED = "each stamp in the file marks the start of its row; --stamp says otherwise"
 _BASELINES = {
     "as_it_comes": "spending the harvest as it comes",
@@ -36,7 +48,7 @@ def summarise(scheduled: Scheduled) -> _Result:
     planned = scheduled.planned
     plan, problem, edges_s = planned.plan, planned.problem, planned.harvest.edges_s
     offset_s = utc_offset_s(planned.node, planned.harvest)
-    total = "reports" if planned.node.sensing else "bits"
+    columns = task_columns(planned)
     return {
         "schedule_id": schedule_id(scheduled.frame),
         "epochs": problem.epochs,
@@ -48,17 +60,22 @@ def summarise(scheduled: Scheduled) -> _Result:
         "period_s": scheduled.period_s,
         "objective": plan.objective,
         "upper_bound": plan.upper_bound,
-        total: task_columns(planned)[total].sum(),
+        **{total: columns[total].sum() for total in ("reports", "bits") if total in columns},
+        "tasks": task_totals(planned),
         "energy": energy_ledger(planned),
         "sc_initial_j": problem.sc_initial,
         "sc_lowest_j": min(plan.sc_energy.min(), problem.sc_initial),
         "sc_final_j": plan.sc_energy[-1],
-        "sc_reserve_j": np.minimum(planned.sc_reserve_j, plan.sc_energy).max(),
+        "sc_reserve_j": np.minimum(problem.sc_reserve, plan.sc_energy).max(),
         "battery_initial_j": problem.battery_initial,
         "battery_lowest_j": min(plan.battery_energy.min(), problem.battery_initial),
         "battery_final_j": plan.battery_energy[-1],
         "battery_reserve_j": np.minimum(problem.battery_reserve, plan.battery_energy).max(),
-        "dark_s": plan.dark_time.sum(),
+        "battery_cycles": battery_cycles(planned),
+        "battery_life_years": battery_life_years(planned),
+        "backup_j": backup_j(planned).sum(),
+        "backup_life_years": backup_life_years(planned),
+        "dark_s": dark_s(planned).sum(),
         "dark": [
             {
                 "start": iso(spell.start_s, offset_s),
@@ -78,15 +95,20 @@ def describe(result: _Result, planned: NodePlan, reading: Provenance) -> str:
     uses = ", ".join(f"{name} {si(energy[key], 'J')}" for key, name in _USES.items() if energy[key])
     length = span(planned.problem.duration.sum())
     count = f"{epochs:,} epochs" if epochs > 1 else "1 epoch"
-    battery_j, sc_j = planned.node.battery.capacity_j, planned.node.supercap.capacity_j
+    node = planned.node
+    battery_j, sc_j = node.battery.capacity_j, node.supercap.capacity_j
+    sc_matters = not battery_j or result["sc_reserve_j"] > 0
     rows = {
         "span": [f"{result['start']} to {result['end']}: {length}, {count}"],
         "assumed": [_STAMP_ASSUMED] * reading.stamp_matters,
         "harvest": [si(energy["harvest_j"], "J") + (f": {uses}" if uses else "")],
-        "reports" if planned.node.sensing else "radio": _task_lines(planned),
-        "battery": _store_lines(result, "battery", battery_j),
-        "supercap": [] if battery_j else _store_lines(result, "sc", sc_j),
-        "objective": [f"{objective:.7g}; no plan can earn more than {bound:.7g}"],
+        "radio": _radio_lines(planned),
+        "reports" if node.sensing else "tasks": _task_lines(result, planned),
+        "battery": _store_lines(result, "battery", battery_j) + _wear_lines(result, node.battery),
+        "supercap": _store_lines(result, "sc", sc_j if sc_matters else 0),
+        "backup": _backup_lines(result) if node.backup else [],
+        "objective": [f"{objective:.7g}; no plan can earn more than {bound:.7g}"]
+        * (not node.is_fixed_load),
         "gain": [_gain_line(_BASELINES[name], **gain) for name, gain in result["gains"].items()],
         "dark": _dark_lines(result),
         "schedule": [_schedule_line(result)],
@@ -96,24 +118,45 @@ def describe(result: _Result, planned: NodePlan, reading: Provenance) -> str:
     )
 
 
-def _task_lines(planned: NodePlan) -> list[str]:
+def _task_lines(result: _Result, planned: NodePlan) -> list[str]:
+    lines, total_s = [], planned.problem.duration.sum()
+    for task in planned.node.tasks:
+        totals = result["tasks"][task.name]
+        count = totals["count"]
+        line = f"{count:,.0f}"
+        if not planned.node.sensing:
+            line = f"{task.name}: {line} {'messages' if task.lora else 'runs'}"
+        shortest, longest = span(totals["shortest_interval_s"]), span(totals["longest_interval_s"])
+        if shortest == longest:
+            line += f", one every {shortest}"
+        elif count:
+            line += f", one every {span(total_s / count)} on average"
+            line += f"; interval {shortest} to {longest}"
+        lines.append(line)
+        if task.lora:
+            lines.append(
+                f"  each {totals['airtime_ms']:.1f} ms on the air, and at most "
+                f"{totals['most_airtime_s_a_day']:.1f} s in a day"
+            )
+    return lines
+
+
+def _radio_lines(planned: NodePlan) -> list[str]:
+    if not planned.node.radio:
+        return []
     columns, total_s = task_columns(planned), planned.problem.duration.sum()
-    if planned.node.sensing:
-        count, interval_s = columns["reports"].sum(), columns["interval_s"]
-        mean = f", one every {span(total_s / count)} on average" if count else ""
-        return [
-            f"{count:,.0f}{mean}; interval {span(interval_s.min())} to {span(interval_s.max())}"
-        ]
     bits, on_s = columns["bits"].sum(), columns["on_time_s"].sum()
     if not energy_ledger(planned)["task_j"]:
         return ["off: there is no energy to spare"]
-    lines = [f"{si(bits, 'bit')}, on for {span(on_s)} ({on_s / total_s:.1%} of the time)"]
-    levels = planned.node.radio.levels if planned.node.radio else ()
-    times = zip(levels, planned.plan.level_time.sum(axis=0), strict=True)
+    lines = [
+        f"at most {si(bits, 'bit')} by Shannon's bound, which no modem reaches",
+        f"on for {span(on_s)} ({on_s / total_s:.1%} of the time)",
+    ]
+    times = zip(planned.node.radio.levels, planned.plan.level_time.sum(axis=0), strict=True)
     if used := [f"{level.dbm:g} dBm for {span(s)}" for level, s in times if s > on_s / 1e4]:
-        lines.append(", ".join(used))
+        lines[1] += ": " + ", ".join(used)
     else:
-        lines[0] += f", at up to {si(planned.plan.power.max(), 'W')}"
+        lines[1] += f", at up to {si(planned.plan.power.max(), 'W')}"
     return lines
 
 
@@ -126,6 +169,24 @@ def _store_lines(result: _Result, store: str, capacity_j: float) -> list[str]:
     )
     kept = f"; a reserve of up to {reserve:.0%}" if reserve >= 0.005 else ""
     return [f"{first:.0%} at the start, {lowest:.0%} at its lowest, {last:.0%} at the end{kept}"]
+
+
+def _wear_lines(result: _Result, battery: Battery) -> list[str]:
+    if not battery.capacity_j:
+        return []
+    line, years = f"{result['battery_cycles']:.3g} full cycles", result["battery_life_years"]
+    if years and years > _AGES_SOONER_YEARS:
+        line += f"; at that rate it will die of age long before its {battery.cycles:,.0f} cycles"
+    elif years:
+        line += f"; at that rate its {battery.cycles:,.0f} cycles last {years:.1f} years"
+    return [line]
+
+
+def _backup_lines(result: _Result) -> list[str]:
+    if not (years := result["backup_life_years"]):
+        return ["not needed"]
+    life = f"{years:.1f} years" if years < _AGES_SOONER_YEARS else "as long as it keeps on a shelf"
+    return [f"gives {si(result['backup_j'], 'J')}; at that rate it lasts {life}"]
 
 
 def _gain_line(name: str, objective: float | None, gain: float | None) -> str:
@@ -152,7 +213,5 @@ def _schedule_line(result: _Result) -> str:
     words = [result["schedule_id"], f"{result['frame_bytes']:,} bytes"]
     words.append("open loop" if result["open_loop"] else "closed loop")
     words += ["typical weather"] if result["typical"] else []
-    if result["period_s"]:
-        words.append("repeats daily" if result["period_s"] == DAY_S else "repeats yearly")
     where = f"written to {result['output']}" if result["output"] else "-o X.fbs writes it"
-    return f"{', '.join(words)}; {where}"
+    return f"{', '.join(words)}{repeat_text(result['period_s'])}; {where}"

@@ -9,7 +9,7 @@ from forebay.files import StrPath, read_bounded
 from forebay.frame.guide_tables import pack_tables, unpack_tables
 from forebay.frame.index import Block, build_index, index_bytes, read_blocks
 from forebay.frame.records import pack_records, unpack_records
-from forebay.frame.schedule import Schedule
+from forebay.frame.schedule import REPEATS, Schedule
 from forebay.frame.structs import HEADER, PREAMBLE
 from forebay_wire import layout
 from forebay_wire.scales import EPOCH_UNIX_S
@@ -17,7 +17,7 @@ from forebay_wire.scales import EPOCH_UNIX_S
 MAX_FRAME_BYTES = 16_000_000
 
 _MAX_NW = 2**32 - 1
-_PERIODS_S = (0, layout.DAY_S, layout.JULIAN_YEAR_S)
+_PERIODS_S = (0, *REPEATS.values())
 _FLAGS = layout.OPEN_LOOP | layout.TYPICAL | layout.PACKETS
 
 
@@ -41,7 +41,7 @@ def encode(schedule: Schedule) -> bytes:
     crc = crc32(head)
     return b"".join(
         [
-            PREAMBLE.build({"version": layout.VERSION, "crc": crc}),
+            PREAMBLE.build({"version": schedule.version, "crc": crc}),
             head,
             build_index(records, offset, crc),
             build_index(tables, offset + _size(records), crc),
@@ -89,7 +89,7 @@ def decode(frame: bytes, name: StrPath = "the frame") -> Schedule:
     try:
         records, tables = _read_body(frame, header, crc)
         fields = unpack_records(records, unit_w)
-        guide = unpack_tables(tables, start_s, unit_w) if tables else None
+        guide = unpack_tables(tables, start_s, unit_w, header.version) if tables else None
     except ValueError as error:
         raise _damaged(name, str(error)) from error
     if len(fields["power_w"]) != header.epochs:
@@ -119,17 +119,18 @@ def _read_header(frame: bytes, name: StrPath) -> tuple[Any, int]:
     if len(frame) < layout.HEADER_BYTES:
         raise _damaged(name, f"it ends at byte {len(frame)}, within the header")
     preamble = PREAMBLE.parse(frame)
-    if preamble.version != layout.VERSION:
+    if not 1 <= preamble.version <= layout.NEWEST:
         raise InputError(
-            f"{name} has format version {preamble.version}, and this forebay reads version "
-            f"{layout.VERSION}; upgrade forebay, or plan the schedule again"
+            f"{name} has format version {preamble.version}, and this forebay reads versions "
+            f"1 to {layout.NEWEST}; upgrade forebay, or plan the schedule again"
         )
     head = frame[PREAMBLE.sizeof() : layout.HEADER_BYTES]
     if crc32(head) != preamble.crc:
         raise _damaged(name, f"the header's CRC is {crc32(head):08x}, not {preamble.crc:08x}")
     header = HEADER.parse(head)
+    header.version = preamble.version  # no CRC covers it, but the size of the tables must agree
     known = header.period_s in _PERIODS_S and not header.flags & ~_FLAGS
-    guided = header.tables or header.flags & layout.OPEN_LOOP
+    guided = header.tables or (header.flags & layout.OPEN_LOOP and header.version == 1)
     if not (known and guided and header.blocks and header.unit_nw):
         raise _damaged(name, "its header holds impossible values")
     return header, preamble.crc
@@ -140,8 +141,13 @@ def _read_body(frame: bytes, header: Any, crc: int) -> tuple[list[Block], list[B
     offset = second_index_at + index_bytes(header.tables)
     if len(frame) < offset:
         raise ValueError(f"it ends at byte {len(frame)}, within the index")
-    records = read_blocks(frame, layout.HEADER_BYTES, header.blocks, offset, crc)
-    tables = read_blocks(frame, second_index_at, header.tables, offset + _size(records), crc)
+    records = read_blocks(
+        frame, layout.HEADER_BYTES, header.blocks, offset, crc, layout.MAX_BLOCK_BYTES
+    )
+    table_bytes = max(24 * layout.ROW_BYTES[header.version], layout.MAX_BLOCK_BYTES)
+    tables = read_blocks(
+        frame, second_index_at, header.tables, offset + _size(records), crc, table_bytes
+    )
     if extra := len(frame) - offset - _size(records + tables):
         raise ValueError(f"{extra} bytes follow its end")
     if {records[-1].to_s, (tables or records)[-1].to_s} != {header.span_s}:

@@ -36,7 +36,7 @@ def build_index(blocks: Sequence[Block], offset: int, header_crc: int) -> bytes:
 
 
 def read_blocks(
-    frame: bytes, index_at: int, count: int, offset: int, header_crc: int
+    frame: bytes, index_at: int, count: int, offset: int, header_crc: int, most_bytes: int
 ) -> list[Block]:
     """Checked blocks, which must lie end to end from `offset` and time 0. Raises ValueError."""
     blocks: list[Block] = []
@@ -46,7 +46,7 @@ def read_blocks(
         start, stated, end = MARK.parse(entry), CRC.parse(entry[8:]), MARK.parse(entry[12:])
         if end.offset > len(frame):
             raise ValueError(f"it ends at byte {len(frame)}, and a block at byte {end.offset}")
-        data = frame[start.offset : min(end.offset, start.offset + layout.MAX_BLOCK_BYTES)]
+        data = frame[start.offset : min(end.offset, start.offset + most_bytes)]
         if (crc := _crc(header_crc, entry[:8] + entry[12:], data)) != stated:
             raise ValueError(f"the block at byte {offset} has the CRC {crc:08x}, not {stated:08x}")
         in_place = (start.offset, end.offset) == (offset, offset + len(data))

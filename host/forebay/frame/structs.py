@@ -1,4 +1,4 @@
-"""The bytes of a schedule file, version 1. docs/spec/frame.md explains them."""
+"""The bytes of a schedule file. docs/spec/frame.md explains them."""
 
 from construct import (
     Array,
@@ -54,13 +54,13 @@ BLOCK = Struct(
     Terminated,
 )
 
-GUIDE_ROW = Struct(
-    "low_w" / Int8ul[len(layout.KNOTS) - 1],
-    "high_w" / Int8ul[len(layout.KNOTS) - 1],
-    "harvest_w" / Int8ul,
-    "lookahead" / Int8ul,
-    "knee" / Int8ul,
-    "reserve" / Int8ul,
-)
+_CURVE = Int8ul[len(layout.KNOTS) - 1]
+_BOTH = "low_w" / _CURVE, "high_w" / _CURVE, "harvest_w" / Int8ul, "lookahead" / Int8ul
 
-TABLE = GUIDE_ROW[24]
+# By version.
+GUIDE_ROW = {
+    1: Struct(*_BOTH, "knee" / Int8ul, "reserve" / Int8ul),
+    2: Struct(
+        *_BOTH, "overdraft" / Int8ul, "reserve" / Int8ul, "direct_w" / _CURVE, "wear_w" / Int8ul
+    ),
+}

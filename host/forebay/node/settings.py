@@ -13,6 +13,8 @@ from forebay_wire import record
 from forebay_wire.scales import FULL
 
 _MOST_CARRY_UJ = 250_000_000
+_DARK_DAYS = 14  # for which a lithium-ion capacitor can leak, unloaded, and stay above min_v
+_MOST_KEPT = 0.8  # of its capacity, so that this margin leaves some of it to work with
 
 
 def device_config(node: NodeSpec) -> dict[str, Any]:
@@ -30,6 +32,15 @@ def device_config(node: NodeSpec) -> dict[str, Any]:
     return {**config, "check": zlib.crc32(repr(sorted(config.items())).encode()) >> 2}
 
 
+def kept_sc_j(node: NodeSpec) -> float:
+    """The content that every plan keeps: one pulse, above a lithium-ion capacitor's margin."""
+    supercap, pulse_j = node.supercap, node.pulse_reserve_j
+    if not supercap.capacity_j:
+        return 0.0
+    leak_j = supercap.leak_a * supercap.min_v * _DARK_DAYS * DAY_S if supercap.lithium_ion else 0.0
+    return max(pulse_j, min(pulse_j + leak_j, _MOST_KEPT * supercap.capacity_j))
+
+
 def _stores(node: NodeSpec) -> dict[str, Any]:
     sc, battery = node.supercap, node.battery
     cutoffs_mv = [round(sc.min_v * 1e3), round(sc.max_v * 1e3)]
@@ -42,6 +53,7 @@ def _stores(node: NodeSpec) -> dict[str, Any]:
         "sc_mv": cutoffs_mv if sc.capacity_j else [],
         "battery_curve": curve if battery.capacity_j else [],
         "reserve": round(battery.reserve * FULL),
+        "sc_reserve": math.ceil(kept_sc_j(node) / (sc.capacity_j or 1) * FULL),
         "carry_uj": min(round(carry_j * 1e6), _MOST_CARRY_UJ),
     }
 
@@ -51,7 +63,7 @@ def _log(node: NodeSpec) -> dict[str, Any]:
     sc, battery, board = node.supercap, node.battery, node.board
     rows = board.log_days * DAY_S / board.log_interval_s
     leak_w = sc.leak_a * (sc.min_v + sc.max_v) / 2 + battery.leak_a * battery.nominal_v
-    amounts = [sc.capacity_j * 1e3, battery.capacity_j * 1e3, node.base_w * 1e9, leak_w * 1e9]
+    amounts = [sc.capacity_j * 1e3, battery.capacity_j * 1e3, node.fixed_w * 1e9, leak_w * 1e9]
     fractions = [battery.efficiency, sc.leak_per_day, 1 - (1 - battery.leak_per_day) ** 10, 0]
     return {
         "log_interval_s": board.log_interval_s,

@@ -1,6 +1,7 @@
 """How much power a node's task is worth at each price, tabulated for quick look-up."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -32,12 +33,17 @@ class Demand:
     def at_w(self, hour: int, price: Floats) -> Floats:
         return np.asarray(np.interp(price, self.prices, self._power_w[hour % 24]))
 
-    def best_w(self, hour: int, price: Floats, surplus_w: Floats, store: PooledStore) -> Floats:
+    def best_w(
+        self, hour: int, price: Floats, surplus_w: Floats, max_charge_w: Floats, store: PooledStore
+    ) -> Floats:
         """The best power when stored energy has this price and `surplus_w` comes in."""
-        high_w = self.at_w(hour, price * store.efficiency)
-        if store.max_charge_w < np.inf:
-            high_w = np.maximum(high_w, np.minimum(surplus_w - store.max_charge_w, self.most_w))
-        return np.minimum(np.maximum(surplus_w, self.at_w(hour, price)), high_w)
+        unstorable_w = np.minimum(surplus_w - max_charge_w, self.most_w)
+        high_w = np.maximum(self.at_w(hour, price * store.efficiency), unstorable_w)
+        return np.minimum(np.maximum(surplus_w, self.at_w(hour, price + store.wear_price)), high_w)
+
+    def by_hour_w(self, price: Floats) -> Floats:
+        """The power at prices of the shape (days, 24, ...)."""
+        return np.stack([self.at_w(hour, price[:, hour]) for hour in range(24)], axis=1)
 
 
 def _slope(day: Problem, from_w: float, to_w: float) -> Floats:
@@ -51,11 +57,9 @@ def _tabulate(day: Problem, prices: Floats) -> Floats:
     def each(values: float | Floats) -> Floats:
         return np.repeat(np.broadcast_to(values, 24), len(prices))
 
-    table = replace(
-        day,
-        harvest=each(0.0),
-        duration=each(HOUR_S),
-        gain=each(day.gain),
-        weight=each(day.weight),
-    )
+    work: dict[str, Any] = {"gain": each(day.gain), "weight": each(day.weight)}
+    if day.tasks is not None:
+        work = {"tasks": [(each(gain), most, each(weight)) for gain, most, weight in day.tasks]}
+    stores = {"max_charge_power": np.inf, "battery_reserve": 0.0}
+    table = replace(day, harvest=each(0.0), duration=each(HOUR_S), **stores, **work)
     return demand(table, np.tile(prices, 24)).reshape(24, -1)

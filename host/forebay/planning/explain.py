@@ -3,20 +3,22 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from forebay.forecast.harvest import Harvest
-from forebay.node.spec import COULOMBS_PER_MAH, NEW_BATTERY, NodeSpec
-from forebay.planning.formulation import strict_problem, utc_offset_s
+from forebay.node.spec import COULOMBS_PER_MAH, NEW_BATTERY, NodeSpec, Task
+from forebay.planning.formulation import least_battery_j, strict_problem, utc_offset_s
 from forebay.solver import Infeasible, least_feasible
 from forebay.solver.infeasible import rounded
 from forebay.units import DAY_S, iso, si, span
 
 _MAX_CURE_EPOCHS = 20_000  # each cure takes several linear programs
 _MOST_GROWTH = 1000  # a part larger than this is no advice
+_RAREST_S = 366 * DAY_S
+_LATELY_DAYS = 30
 
 
 class NodeInfeasible(Infeasible):
@@ -37,8 +39,12 @@ class NodeInfeasible(Infeasible):
             harvest = harvest.resample(np.append(harvest.edges_s[:-1:stride], harvest.edges_s[-1]))
             rough = f" (estimated on epochs {stride} times as long)"
         cures = [*_store_cures(self.node, harvest), *_flow_cures(self.node, harvest)]
+        cures += _wear_cures(self.node, harvest)
         if self.cause != "base_power":
             cures += _bound_cures(self.node, harvest)
+        elif backup := self.node.backup:
+            mah = (backup.capacity_j + self.shortfall) / COULOMBS_PER_MAH / backup.nominal_v
+            cures.append(f"a larger backup cell: backup.capacity_mah = {_up(mah)}")
         advice = "No change to one part does it alone: add storage and harvest, or cut the load."
         if cures:
             advice = "\n  ".join([f"Any one of these would do{rough}:", *cures])
@@ -50,17 +56,46 @@ class NodeInfeasible(Infeasible):
             iso(round(self.harvest.edges_s[0] + self.time), offset_s),
             si(self.shortfall, "J"),
         )
+        node, air_c = self.node, self.harvest.temperature_c
         if self.cause == "base_power":
-            load = (
-                "base load and compulsory reports lack" if self.node.sensing else "base load lacks"
-            )
+            runs = "reports" if node.sensing else "runs"
+            load = f"base load and compulsory {runs} lack" if node.tasks else "base load lacks"
+            spent = "empty its backup cell and " if node.backup else ""
             return (
-                f"the node would go dark at {when}, and for {span(self.dark_time)} in all: "
-                f"its {load} {short}"
+                f"the node would {spent}go dark at {when}, and for {span(self.dark_time)} in all: "
+                f"its {load} {short}{self._refusal()}"
             )
+        if self.cause == "sc_reserve":
+            need = "a task's pulse needs" if node.pulse_reserve_j else "keeps it above its min_v"
+            return f"the supercapacitor would hold less than {need} by {when}, by up to {short}"
         if self.cause == "battery_reserve":
+            least_j = np.full(len(self.harvest.energy_j), least_battery_j(node.battery, air_c))
+            if air_c is not None and least_j[self.epoch] > least_battery_j(node.battery, None):
+                return (
+                    f"the battery would run out by {when}, when at {air_c[self.epoch]:.0f} °C the "
+                    f"cold locks {least_j[self.epoch] / node.battery.capacity_j:.0%} of it away; "
+                    f"it lacks up to {short}{self._refusal()}"
+                )
             return f"the battery would be below battery.reserve by {when}, and by up to {short}"
         return f"the battery would end {short} short of battery.final, at {when}"
+
+    def _refusal(self) -> str:
+        """How much of the light before the failure the battery's window turned away."""
+        harvest, battery = self.harvest, self.node.battery
+        if harvest.temperature_c is None or not battery.has_window:
+            return ""
+        until_s = harvest.edges_s[0] + self.time
+        lately = (harvest.edges_s[1:] > until_s - _LATELY_DAYS * DAY_S) & (
+            harvest.edges_s[:-1] <= until_s
+        )
+        refused_j = harvest.energy_j[lately & ~battery.in_window(harvest.temperature_c)].sum()
+        share = refused_j / (harvest.energy_j[lately].sum() or 1.0)
+        if share < 0.1:
+            return ""
+        return (
+            f". In the {_LATELY_DAYS} days before, {share:.0%} of the harvest comes while the "
+            "battery is outside its charging window"
+        )
 
 
 def _with(node: NodeSpec, part: str, **changes: Any) -> NodeSpec:
@@ -96,7 +131,9 @@ def _store_cures(node: NodeSpec, harvest: Harvest) -> Iterator[str]:
         new = f"at nominal_v = {volts:g} and efficiency = {sized.battery.efficiency:g}"
         yield f"a larger battery: {size}" if old_j else f"a battery: {size}, {new}"
     old_f = supercap.capacitance_f
-    high_f = 0 if old_j else _MOST_GROWTH * old_f
+    # Beside a battery, it is worth growing only for what a battery cannot do.
+    apart = node.battery.has_window or node.battery.life_years or node.pulse_reserve_j
+    high_f = _MOST_GROWTH * old_f if apart or not old_j else 0
     if x := _least(lambda x: _with(node, "supercap", capacitance_f=x), harvest, old_f, high_f):
         yield f"a larger supercapacitor: supercap.capacitance_f = {_up(x)}"
     store, initial = ("battery", node.battery.initial) if old_j else ("supercap", supercap.initial)
@@ -118,9 +155,29 @@ def _flow_cures(node: NodeSpec, harvest: Harvest) -> Iterator[str]:
     if cut_w := _least(lambda cut_w: replace(node, base_w=base_w - cut_w), harvest, 0, base_w):
         yield f"a smaller base load: load.base_w = {_down(base_w - cut_w)}"
     if task := node.sensing:
-        old_s, high_s = task.max_interval_s, 366 * DAY_S
-        if x := _least(lambda x: _with(node, "sensing", max_interval_s=x), harvest, old_s, high_s):
+        old_s = task.max_interval_s
+        if x := _least(
+            lambda x: _with(node, "sensing", max_interval_s=x), harvest, old_s, _RAREST_S
+        ):
             yield f"fewer compulsory reports: sensing.max_interval_s = {_up(x)}"
+    for each in node.listed_tasks:
+        if x := _least(partial(_rarer, node, each), harvest, each.max_interval_s, _RAREST_S):
+            key = "max_interval_s" if each in node.flexible_tasks else "interval_s"
+            yield f"fewer compulsory runs of task {each.name!r}: {key} = {_up(x)}"
+
+
+def _rarer(node: NodeSpec, task: Task, interval_s: float) -> NodeSpec:
+    rarer = replace(task, max_interval_s=interval_s)
+    return replace(node, listed_tasks=tuple(rarer if t is task else t for t in node.listed_tasks))
+
+
+def _wear_cures(node: NodeSpec, harvest: Harvest) -> Iterator[str]:
+    if not (years := node.battery.life_years):
+        return
+    if x := _least(
+        lambda x: _with(node, "battery", life_years=years / x), harvest, 1, _MOST_GROWTH
+    ):
+        yield f"a shorter life for the battery: battery.life_years = {_down(years / x)}"
 
 
 def _bound_cures(node: NodeSpec, harvest: Harvest) -> Iterator[str]:

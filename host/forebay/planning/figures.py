@@ -1,4 +1,4 @@
-"""A plan in the terms of its task: bits, levels, reports and dark spells."""
+"""A plan in the terms of its work and its parts: runs, airtime, bits, cycles and dark spells."""
 
 import math
 from dataclasses import dataclass
@@ -7,7 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from forebay.arrays import Floats
 from forebay.planning.node_plan import NodePlan
+from forebay.units import DAY_S
+from forebay_wire.layout import JULIAN_YEAR_S
 
 
 @dataclass(frozen=True)
@@ -20,28 +23,80 @@ class DarkSpell:
     missing_j: float
 
 
+def backup_j(planned: NodePlan) -> Floats:
+    """What the backup cell gives in each epoch, until it is empty."""
+    backup, short_j = planned.node.backup, planned.plan.shortfall
+    if backup is None:
+        return np.zeros_like(short_j)
+    return np.clip(backup.capacity_j - (np.cumsum(short_j) - short_j), 0, short_j)
+
+
+def dark_s(planned: NodePlan) -> Floats:
+    """The time without power in each epoch."""
+    return (planned.plan.shortfall - backup_j(planned)) / (planned.problem.base_power or 1.0)
+
+
 def dark_spells(planned: NodePlan) -> list[DarkSpell]:
-    plan, edges_s = planned.plan, planned.harvest.edges_s
-    bounds = np.flatnonzero(np.diff(plan.shortfall > 0, prepend=False, append=False))
+    times_s, edges_s = dark_s(planned), planned.harvest.edges_s
+    missing_j = times_s * planned.problem.base_power
+    bounds = np.flatnonzero(np.diff(times_s > 0, prepend=False, append=False))
     return [
-        DarkSpell(edges_s[i], edges_s[j], plan.dark_time[i:j].sum(), plan.shortfall[i:j].sum())
+        DarkSpell(edges_s[i], edges_s[j], times_s[i:j].sum(), missing_j[i:j].sum())
         for i, j in bounds.reshape(-1, 2)
     ]
 
 
-def task_columns(planned: NodePlan) -> dict[str, NDArray[Any]]:
-    """What the task does in each epoch.
+def task_rates_hz(planned: NodePlan) -> dict[str, Floats]:
+    """How often each task runs in each epoch, while the node has power."""
+    node, idle_w = planned.node, np.zeros(planned.problem.epochs)
+    extra_w = dict(zip(node.flexible_tasks, planned.plan.task_power, strict=False))
+    return {
+        task.name: (task.floor_w + extra_w.get(task, idle_w)) / task.energy_j for task in node.tasks
+    }
 
-    A sensing task has interval_s and reports. A radio has on_time_s, bits, and transmit_w or
-    level_dbm, which is NaN while it is off. Where levels share an epoch, level_dbm is the higher,
-    and each level's own time is in a column such as on_time_14dbm_s.
+
+def task_totals(planned: NodePlan) -> dict[str, dict[str, float]]:
+    """By name: each task's runs and intervals, and a LoRa task's airtime."""
+    edges_s, rates_hz = planned.harvest.edges_s, task_rates_hz(planned)
+    powered_s = planned.harvest.duration_s - dark_s(planned)
+    totals = {}
+    for task in planned.node.tasks:
+        rate_hz = rates_hz[task.name]
+        runs = np.append(0.0, np.cumsum(rate_hz * powered_s))
+        totals[task.name] = {
+            "count": float(runs[-1]),
+            "shortest_interval_s": float(1 / rate_hz.max()),
+            "longest_interval_s": float(1 / rate_hz.min()),
+        }
+        if task.lora:
+            # The busiest 24 hours begin or end at an epoch's edge.
+            starts_s = np.append(edges_s, edges_s - DAY_S)
+            first, last = (np.interp(starts_s + lag_s, edges_s, runs) for lag_s in (0, DAY_S))
+            totals[task.name] |= {
+                "airtime_ms": task.lora.airtime_s * 1e3,
+                "airtime_s": float(runs[-1] * task.lora.airtime_s),
+                "most_airtime_s_a_day": float((last - first).max() * task.lora.airtime_s),
+            }
+    return totals
+
+
+def task_columns(planned: NodePlan) -> dict[str, NDArray[Any]]:
+    """What the work does in each epoch.
+
+    [sensing] has interval_s and reports, and each [[task]] NAME_interval_s and NAME_runs. A radio
+    has on_time_s, bits, and transmit_w or level_dbm, which is NaN while it is off. Where levels
+    share an epoch, level_dbm is the higher, and each level's own time is in a column such as
+    on_time_14dbm_s.
     """
-    plan, duration_s = planned.plan, planned.harvest.duration_s
-    if task := planned.node.sensing:
-        rate_hz = 1 / task.max_interval_s + plan.power * plan.on_time / duration_s / task.report_j
-        return {"interval_s": 1 / rate_hz, "reports": rate_hz * (duration_s - plan.dark_time)}
-    radio, gain = planned.node.radio, np.asarray(planned.problem.gain)
-    assert radio
+    plan, radio = planned.plan, planned.node.radio
+    if radio is None:
+        powered_s, columns = planned.harvest.duration_s - dark_s(planned), {}
+        for name, rate_hz in task_rates_hz(planned).items():
+            keys = f"{name}_interval_s", f"{name}_runs"
+            interval, runs = ("interval_s", "reports") if planned.node.sensing else keys
+            columns |= {interval: 1 / rate_hz, runs: rate_hz * powered_s}
+        return columns
+    gain = np.asarray(planned.problem.gain)
     if not radio.levels:
         bits = plan.on_time * radio.bandwidth_hz * np.log1p(gain * plan.power) / math.log(2)
         return {"transmit_w": plan.power, "on_time_s": plan.on_time, "bits": bits}
@@ -53,6 +108,29 @@ def task_columns(planned: NodePlan) -> dict[str, NDArray[Any]]:
         "bits": (plan.level_time * np.log1p(snr)).sum(axis=1) * radio.bandwidth_hz / math.log(2),
         **{f"on_time_{d:g}dbm_s": t for d, t in zip(dbm, plan.level_time.T, strict=True)},
     }
+
+
+def battery_cycles(planned: NodePlan) -> float:
+    """The charge that the battery takes in, in capacities: equivalent full cycles."""
+    problem = planned.problem
+    stored_j = problem.efficiency * planned.plan.charge.sum()
+    return float(stored_j / problem.battery_capacity) if problem.battery_capacity else 0.0
+
+
+def battery_life_years(planned: NodePlan) -> float | None:
+    """When this rate of cycling uses battery.cycles up. None if they are not known, or never."""
+    rated, cycles = planned.node.battery.cycles, battery_cycles(planned)
+    return rated / cycles * _years(planned) if rated and cycles > 1e-6 else None
+
+
+def backup_life_years(planned: NodePlan) -> float | None:
+    """When this rate of use empties the backup cell. None if it is never used."""
+    backup, short_j = planned.node.backup, float(planned.plan.shortfall.sum())
+    return backup.life_years(short_j / _years(planned)) if backup and short_j else None
+
+
+def _years(planned: NodePlan) -> float:
+    return float(planned.problem.duration.sum() / JULIAN_YEAR_S)
 
 
 def energy_ledger(planned: NodePlan) -> dict[str, float]:

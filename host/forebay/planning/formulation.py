@@ -1,4 +1,4 @@
-"""A node and its harvest as the planner's problem."""
+"""A node and its harvest as the solver's problem."""
 
 import math
 from collections.abc import Sequence
@@ -6,39 +6,43 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from forebay.arrays import Floats
 from forebay.forecast.harvest import Harvest
-from forebay.node.spec import NodeSpec
+from forebay.node.settings import kept_sc_j
+from forebay.node.spec import Battery, NodeSpec
 from forebay.solver import Problem
 from forebay.units import DAY_S, HOUR_S
 
 
 def build_problem(node: NodeSpec, harvest: Harvest) -> Problem:
     """The problem just as node.toml states it. `plan_node` also eases what cannot be met."""
-    supercap, battery = node.supercap, node.battery
+    supercap, battery, air_c = node.supercap, node.battery, harvest.temperature_c
     sc_leak = _leak_rate(supercap.leak_per_day)
     if supercap.capacity_j:
-        # The planner's leak is in proportion to the content: match the current when full.
+        # The solver's leak is in proportion to the content: match the current when full.
         sc_leak += supercap.leak_a * supercap.max_v / supercap.capacity_j
     battery_drain_w = battery.leak_a * battery.nominal_v if battery.capacity_j else 0.0
     final = battery.initial if battery.final is None else battery.final
+    wear_j = battery.charge_allowance_j(harvest.duration_s.sum())
     return Problem(
         harvest=harvest.energy_j,
         duration=harvest.duration_s,
         arrival=harvest.arrival,
         sc_capacity=supercap.capacity_j,
         sc_initial=supercap.initial * supercap.capacity_j,
+        sc_reserve=kept_sc_j(node),
         sc_leak=sc_leak,
         efficiency=battery.efficiency,
         battery_capacity=battery.capacity_j,
         battery_initial=battery.initial * battery.capacity_j,
         battery_final=final * battery.capacity_j,
-        battery_reserve=battery.reserve * battery.capacity_j,
+        battery_reserve=least_battery_j(battery, air_c),
         battery_leak=_leak_rate(battery.leak_per_day),
-        max_charge_power=math.inf if battery.max_charge_w is None else battery.max_charge_w,
+        max_charge_power=battery.charge_limit_w(air_c if battery.feels_temperature else None),
+        max_total_charge=wear_j if battery.capacity_j else math.inf,
         base_power=node.floor_w + battery_drain_w,
-        **_task(node, harvest),
+        **_work(node, harvest),
     )
 
 
@@ -47,7 +51,25 @@ def strict_problem(node: NodeSpec, harvest: Harvest) -> Problem:
     battery = node.battery
     reserve = battery.reserve if battery.initial >= battery.reserve else 0.0
     battery = replace(battery, reserve=reserve, final=battery.final or 0.0)
-    return build_problem(replace(node, battery=battery), harvest)
+    problem = build_problem(replace(node, battery=battery), harvest)
+    if problem.sc_initial < np.max(problem.sc_reserve):
+        problem = replace(problem, sc_reserve=0.0)
+    if np.ndim(problem.battery_reserve):
+        # The cold cannot lock away more than the battery has had the chance to hold.
+        charge_j = np.minimum(problem.max_charge_power * problem.duration, problem.harvest)
+        spare_j = np.clip(problem.harvest - problem.base_power * problem.duration, 0, charge_j)
+        kept = np.exp(-problem.battery_leak * np.cumsum(problem.duration))
+        held_j = problem.battery_initial * kept + problem.efficiency * np.cumsum(spare_j) / 2
+        least_j = np.maximum(held_j, reserve * battery.capacity_j)
+        problem = replace(problem, battery_reserve=np.minimum(problem.battery_reserve, least_j))
+    return problem
+
+
+def least_battery_j(battery: Battery, air_c: Floats | None) -> float | Floats:
+    """The content that cannot be spent: battery.reserve, or what the cold locks away."""
+    if air_c is None or not (battery.cold_capacity and battery.capacity_j):
+        return battery.reserve * battery.capacity_j
+    return np.maximum(battery.reserve, 1 - battery.usable_fraction(air_c)) * battery.capacity_j
 
 
 def utc_offset_s(node: NodeSpec, harvest: Harvest) -> int:
@@ -59,29 +81,30 @@ def _leak_rate(fraction_per_day: float) -> float:
     return -math.log1p(-fraction_per_day) / DAY_S
 
 
-def _task(node: NodeSpec, harvest: Harvest) -> dict[str, Any]:
+def _work(node: NodeSpec, harvest: Harvest) -> dict[str, Any]:
     local_edges_s = harvest.edges_s + utc_offset_s(node, harvest)
-    if task := node.sensing:
-        # With p watts above the floor, max_interval_s / interval = 1 + gain * p.
+    if radio := node.radio:
         return {
-            "gain": task.max_interval_s / task.report_j,
-            "max_power": task.report_j * (1 / task.min_interval_s - 1 / task.max_interval_s),
-            "weight": _mean_by_hour(task.weight_by_hour, local_edges_s),
+            "gain": radio.snr_per_w * _mean_by_hour(radio.gain_by_hour, local_edges_s),
+            "max_power": math.inf if radio.max_w is None else radio.max_w,
+            "circuit_power": radio.circuit_w,
+            "max_duty": radio.max_duty,
+            "levels": [(level.radiated_w, level.draw_w) for level in radio.levels],
         }
-    radio = node.radio
-    assert radio, "a node has a radio or a sensing task"
+    # With p watts above its compulsory runs, max_interval_s / interval = 1 + p / floor_w.
     return {
-        "gain": radio.snr_per_w * _mean_by_hour(radio.gain_by_hour, local_edges_s),
-        "max_power": math.inf if radio.max_w is None else radio.max_w,
-        "circuit_power": radio.circuit_w,
-        "max_duty": radio.max_duty,
-        "levels": [(level.radiated_w, level.draw_w) for level in radio.levels],
+        "tasks": [
+            (
+                1 / task.floor_w,
+                task.max_extra_w,
+                task.weight * _mean_by_hour(task.weight_by_hour, local_edges_s),
+            )
+            for task in node.flexible_tasks
+        ]
     }
 
 
-def _mean_by_hour(
-    factors: Sequence[float] | None, local_edges_s: NDArray[np.float64]
-) -> NDArray[np.float64] | float:
+def _mean_by_hour(factors: Sequence[float] | None, local_edges_s: Floats) -> Floats | float:
     """Each epoch's mean of a table of 24 factors that repeats daily."""
     if factors is None:
         return 1.0

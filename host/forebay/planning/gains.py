@@ -8,10 +8,31 @@ import numpy as np
 
 from forebay.errors import ForebayWarning
 from forebay.node.spec import Battery, Supercap
+from forebay.planning.figures import energy_ledger
 from forebay.planning.formulation import build_problem
-from forebay.planning.lone_supercap import as_battery
 from forebay.planning.node_plan import NodePlan, plan_node
 from forebay.solver import Infeasible, Problem, demand, feasible, solve, value
+
+_NEXT_TO_NOTHING = 1e-3  # of the plan's objective
+
+
+def has_gains(planned: NodePlan) -> bool:
+    """A plan that falls short, or spends nothing by choice, has nothing to compare."""
+    return not planned.plan.shortfall.any() and energy_ledger(planned)["task_j"] > 0
+
+
+def gains(
+    planned: NodePlan, progress: Callable[[float], None] = lambda _: None
+) -> dict[str, dict[str, float | None]]:
+    """Each baseline's objective, and the plan's gain over it; None where there is none."""
+    ours = planned.plan.objective
+    return {
+        name: {
+            "objective": theirs,
+            "gain": ours / theirs - 1 if theirs and theirs > _NEXT_TO_NOTHING * ours else None,
+        }
+        for name, theirs in baselines(planned, progress).items()
+    }
 
 
 def baselines(
@@ -19,11 +40,9 @@ def baselines(
 ) -> dict[str, float | None]:
     """The objectives of "as_it_comes" and, with two stores, "battery_only" and "supercap_only".
 
-    None means that such a node cannot meet the base load, or a bound in node.toml.
+    None means that such a node cannot meet the base load, a pulse, or a bound in node.toml.
     """
     problem = planned.problem
-    if np.any(planned.sc_reserve_j):
-        problem = as_battery(problem, planned.sc_reserve_j)
     objectives: dict[str, float | None] = {"as_it_comes": as_it_comes(problem)}
     if problem.sc_capacity and problem.battery_capacity:
         objectives["battery_only"] = _battery_only(planned, lambda done: progress(done / 2))
@@ -34,8 +53,11 @@ def baselines(
 def _battery_only(planned: NodePlan, progress: Callable[[float], None]) -> float | None:
     """Removing a store must not also remove the energy that the node starts with."""
     node, p = planned.node, planned.problem
+    if node.pulse_reserve_j:
+        return None
     initial = min((p.sc_initial + p.battery_initial) / p.battery_capacity, 1.0)
-    alone = replace(node, supercap=Supercap(), battery=replace(node.battery, initial=initial))
+    battery = replace(node.battery, initial=initial)
+    alone = replace(node, supercap=Supercap(), battery=battery, backup=None)
     try:
         with warnings.catch_warnings():  # the real node's plan has told of its reserve
             warnings.filterwarnings("ignore", "the battery", ForebayWarning)
@@ -57,7 +79,7 @@ def _supercap_only(planned: NodePlan, progress: Callable[[float], None]) -> floa
     owed_j = max(initial_j - p.sc_initial - max(p.battery_initial - p.battery_final, 0.0), 0.0)
     alone = build_problem(replace(planned.node, battery=Battery()), planned.harvest)
     alone = replace(alone, sc_initial=initial_j)
-    if not feasible(alone):
+    if not feasible(replace(alone, sc_reserve=alone.sc_reserve * (initial_j >= alone.sc_reserve))):
         return None
     plan = solve(replace(alone, sc_final=owed_j), best_effort=True, progress=progress)
     return None if plan.shortfall.any() else plan.objective
@@ -66,7 +88,8 @@ def _supercap_only(planned: NodePlan, progress: Callable[[float], None]) -> floa
 def as_it_comes(problem: Problem) -> float:
     """Spend each epoch's harvest at once, but for what the base load and the bounds need later.
 
-    This is generous: it knows the future, so that it never holds back more than it must.
+    This is generous: it knows the future, so that it never holds back more than it must, and it
+    has no limit on wear.
     """
     p, efficiency = problem, problem.efficiency
     most_charge = p.max_charge_power * p.duration if efficiency else np.zeros(p.epochs)
@@ -98,10 +121,10 @@ def as_it_comes(problem: Problem) -> float:
 
 def _needs(p: Problem, rows: list[list[float]]) -> list[tuple[float, float]]:
     """What each store must hold at each epoch's end, for the base load and the bounds to come."""
-    reserve = np.full(p.epochs, p.battery_reserve).tolist()
+    floors = np.array([np.full(p.epochs, j) for j in (p.sc_reserve, p.battery_reserve)]).T.tolist()
     sc, battery, needs = 0.0, p.battery_final, []
-    for (net, most, sc_keep, keep), floor in zip(rows[::-1], reserve[::-1], strict=True):
-        battery = min(max(battery, floor), p.battery_capacity)
+    for (net, most, sc_keep, keep), (sc_floor, floor) in zip(rows[::-1], floors[::-1], strict=True):
+        sc, battery = max(sc, sc_floor), min(max(battery, floor), p.battery_capacity)
         needs.append((sc, battery))
         battery -= p.efficiency * max(min(net - sc, most, net), 0.0)
         sc = max(sc - net, 0.0)

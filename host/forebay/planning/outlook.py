@@ -19,6 +19,8 @@ _SKILL_DAYS = 10  # by when a prediction says little more than the season does
 _FORECAST_SPREAD = 0.3  # of a prediction that comes without quantiles or members
 _LEAST_SPREAD = 0.15
 _MOST_SPREAD = 1.0
+_FORECAST_SPREAD_C = 2.0
+_LEAST_SEASON_SPREAD_C = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,29 +31,47 @@ class Outlook:
     mean_j: Floats
     spread: Floats  # (days, 1): the standard deviation over the mean
     skill: Floats  # (days, 1): 1 where the file is a prediction, 0 where it only shows the season
+    weekly: bool = False  # it is one week, which repeats
 
     @property
     def days(self) -> int:
         return len(self.mean_j)
 
+    @property
+    def wraps(self) -> bool:
+        """Whether its end leads on to its start."""
+        return self.weekly or is_whole_years(self.days)
 
-def make_outlook(harvest: Harvest, typical: bool) -> Outlook:
-    hourly = _whole_days(harvest)
+    def air_c(self) -> tuple[Floats, Floats] | None:
+        """The temperature to expect in each hour, and its standard deviation on each day."""
+        if self.hourly.temperature_c is None:
+            return None
+        given_c = by_day(self.hourly.temperature_c)
+        season_c = over_season(given_c)
+        season_var = over_season(((given_c - season_c) ** 2).mean(axis=1, keepdims=True))
+        season_var = np.maximum(season_var, _LEAST_SEASON_SPREAD_C**2)
+        variance = self.skill * _FORECAST_SPREAD_C**2 + (1 - self.skill) * season_var
+        return self.skill * given_c + (1 - self.skill) * season_c, np.sqrt(variance)
+
+
+def make_outlook(harvest: Harvest, typical: bool, weekly: bool = False) -> Outlook:
+    """With `weekly`, each day of the week has a harvest of its own, and there is no season."""
+    hourly = _whole_days(harvest, weekly)
     given_j = hourly.energy_j.reshape(-1, 24)
     members_j = given_j[None] if hourly.members_j is None else by_day(hourly.members_j)
     days = len(given_j)
-    season_j = _over_season(members_j.mean(axis=0))
-    season_var = _over_season(((members_j - season_j) ** 2).mean(axis=0))
+    season_j = members_j.mean(axis=0) if weekly else over_season(members_j.mean(axis=0))
+    season_var = over_season(((members_j - season_j) ** 2).mean(axis=0))
     if is_whole_years(days):
         season_j = _towards_twin_days(season_j, hourly.edges_s[0], len(members_j))
     skill = np.zeros((days, 1))
-    if not typical:
+    if not (typical or weekly):
         skill[:, 0] = np.exp(-((np.arange(days) / _SKILL_DAYS) ** 2))
     mean_j = skill * given_j + (1 - skill) * season_j
     variance = skill * _forecast_variance(hourly) + (1 - skill) * season_var
     ratio = ratio_or_zero(variance.sum(axis=1), (mean_j**2).sum(axis=1))
     spread = np.clip(np.sqrt(ratio), _LEAST_SPREAD, _MOST_SPREAD)[:, None]
-    return Outlook(hourly, mean_j, spread, skill)
+    return Outlook(hourly, mean_j, spread, skill, weekly)
 
 
 def by_day(rows: Floats) -> Floats:
@@ -63,16 +83,15 @@ def ratio_or_zero(top: Floats, bottom: Floats) -> Floats:
 
 
 def is_whole_years(days: int) -> bool:
-    """Whether the end of a series leads on to its start."""
     years = round(days / YEAR_DAYS)
     return years > 0 and abs(days - years * 365.25) < 2
 
 
-def _whole_days(harvest: Harvest) -> Harvest:
+def _whole_days(harvest: Harvest, weekly: bool) -> Harvest:
     """Hours beyond the file's end repeat those of the day before, or else its mean."""
     start_s, end_s = harvest.edges_s[[0, -1]]
     first_s = start_s // HOUR_S * HOUR_S
-    hours = int(np.ceil((end_s - first_s) / DAY_S)) * 24
+    hours = 24 * (7 if weekly else int(np.ceil((end_s - first_s) / DAY_S)))
     edges_s = first_s + HOUR_S * np.arange(hours + 1.0)
     covered = np.diff(np.clip(edges_s, start_s, end_s)) / HOUR_S
     hourly = harvest.resample(edges_s)
@@ -91,7 +110,7 @@ def _whole_days(harvest: Harvest) -> Harvest:
     )
 
 
-def _over_season(values: Floats) -> Floats:
+def over_season(values: Floats) -> Floats:
     """The mean of the same hour on nearby days."""
     from scipy.ndimage import convolve1d
 

@@ -1,4 +1,4 @@
-"""Both stores seen as one, which is all that the reserve and the guide need."""
+"""One store, or both seen as one, as the reserve and the guide need it."""
 
 import math
 from dataclasses import dataclass
@@ -21,6 +21,7 @@ class PooledStore:
     kept: float  # the share of the content that an hour's leakage leaves
     max_charge_w: float
     base_w: float
+    wear_price: float = 0.0  # of each joule that is drawn
 
     @classmethod
     def of(cls, problem: Problem) -> Self:
@@ -32,10 +33,14 @@ class PooledStore:
             capacity_j=capacity_j,
             efficiency=max(battery * problem.efficiency + 1 - battery, _LEAST_EFFICIENCY),
             kept=math.exp(-leak * HOUR_S),
-            max_charge_w=problem.max_charge_power if battery > 0.5 else math.inf,
+            max_charge_w=float(np.max(problem.max_charge_power)) if battery > 0.5 else math.inf,
             base_w=problem.base_power,
         )
 
-    def gain_w(self, surplus_w: Floats) -> Floats:
-        """How fast the content grows when the harvest exceeds the load by this much."""
-        return np.minimum(surplus_w, self.efficiency * np.clip(surplus_w, 0, self.max_charge_w))
+    def gain_w(self, surplus_w: Floats, max_charge_w: float | Floats | None = None) -> Floats:
+        """How fast the content grows when the harvest exceeds the load by this much.
+
+        `max_charge_w` takes the place of the limit in mild weather.
+        """
+        most_w = self.max_charge_w if max_charge_w is None else max_charge_w
+        return np.minimum(surplus_w, self.efficiency * np.clip(surplus_w, 0, most_w))

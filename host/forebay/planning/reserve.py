@@ -1,49 +1,73 @@
 """How much to keep back so that the base load survives worse weather than expected."""
 
+from dataclasses import dataclass
 from statistics import NormalDist
 
 import numpy as np
 
 from forebay.arrays import Floats
-from forebay.planning.outlook import Outlook, by_day, is_whole_years
+from forebay.node.settings import kept_sc_j
+from forebay.node.spec import NodeSpec
+from forebay.planning.formulation import least_battery_j
+from forebay.planning.outlook import Outlook, by_day
 from forebay.planning.pooled_store import PooledStore
 from forebay.units import HOUR_S
 
-# Each of these is for one standard deviation of bad luck.
-_LASTING_LOSS = 0.12  # the log of the harvest falls by this much for good,
-_SPELLS = ((0.8, 24), (0.3, 240))  # or by more, for so many hours,
-_GAUGE_ERROR = 0.025  # and the gauge overstates the content by this share of the capacity
 
-_NEARBY_DAYS = 15  # a dark spell of a past year may come this much earlier or later
+@dataclass(frozen=True)
+class _BadLuck:
+    """What one standard deviation of it does."""
+
+    loss: float  # the log of the harvest falls by this much,
+    colder_c: float  # and the air is this much further from what the battery likes,
+    hours: int = 0  # for so long; 0: for good
+
+
+_LASTING = _BadLuck(0.12, 1.25)
+_DULL_SPELLS = (_BadLuck(0.8, 0, 24), _BadLuck(0.3, 0, 240))
+_COLD_SPELL = _BadLuck(0.12, 3, 240)
+_GAUGE_ERROR = 0.025  # the gauge overstates the content by this share of the capacity
+
+_NEARBY_DAYS = 15  # a dark or cold spell of a past year may come this much earlier or later
+_WEEKS_AHEAD = 9  # longer than any spell
 _MOST = 0.9
 
 
-def reserve_fraction(outlook: Outlook, store: PooledStore, risk: float, hard_j: float) -> Floats:
-    """The content to keep at the start of each hour, as a fraction of capacity: (days, 24).
+def reserve_fraction(
+    outlook: Outlook, node: NodeSpec, store: PooledStore, risk: float, buffer: PooledStore | None
+) -> Floats:
+    """The content to keep at the start of each hour, as a fraction of both stores: (days, 24).
 
-    `hard_j` is the reserve of node.toml, on top of which this one lies.
+    It lies on top of what node.toml keeps in each. `store` is both stores as one, or else the
+    battery, and `buffer` the supercapacitor that the harvest reaches first, in any weather.
     """
     from scipy.ndimage import maximum_filter1d
 
     sigmas = -NormalDist().inv_cdf(risk)
     harvests_j, quantile, covered = _scenarios(outlook, risk)
     rest = max(sigmas + NormalDist().inv_cdf(covered), 0.0)
-    wraps = is_whole_years(outlook.days)
-    hours = harvests_j.shape[1]
-    # Life goes on after the schedule's end.
-    beyond_j = harvests_j[:, : hours // 2] if wraps else np.tile(harvests_j[:, -24:], 2)
-    harvests_j = np.hstack([harvests_j, beyond_j])
-    need_j = _to_survive_j(harvests_j * np.exp(-_LASTING_LOSS * rest), store)
-    for loss, length_h in _SPELLS:
-        spell_j = _for_spell_j(harvests_j * np.exp(-loss * rest), store, round(length_h * rest))
-        need_j = np.maximum(need_j, spell_j)
-    need_j = by_day(np.quantile(need_j[:, :hours], quantile, axis=0))
-    nearby_j = maximum_filter1d(
-        need_j, 2 * _NEARBY_DAYS + 1, axis=0, mode="wrap" if wraps else "nearest"
-    )
-    need_j = need_j + (1 - outlook.skill) * min(sigmas, 1.0) * (nearby_j - need_j)
-    hard = hard_j / store.capacity_j
-    wished = hard + need_j / store.capacity_j + _GAUGE_ERROR * sigmas
+    air_c = outlook.hourly.temperature_c if node.battery.feels_temperature else None
+    if air_c is not None:
+        air_c = _continued(air_c, outlook)
+    harvests_j, hard_j = _continued(harvests_j, outlook), least_battery_j(node.battery, None)
+    need_j = np.zeros_like(harvests_j)
+    for luck in (_LASTING, *_DULL_SPELLS, *([] if air_c is None else [_COLD_SPELL])):
+        surplus_w = harvests_j * np.exp(-luck.loss * rest) / HOUR_S - store.base_w
+        limit_w, locked_j = store.max_charge_w, np.zeros(harvests_j.shape[1])
+        if air_c is not None:
+            colder_c, warmer_c = air_c - luck.colder_c * sigmas, air_c + luck.colder_c * sigmas
+            limit_w = np.minimum(*map(node.battery.charge_limit_w, (colder_c, warmer_c)))
+            locked_j += least_battery_j(node.battery, colder_c) - hard_j
+        hours = round(luck.hours * rest) if luck.hours else None
+        need_j = np.maximum(need_j, _need_j(surplus_w, limit_w, locked_j, hours, store, buffer))
+    need_j = by_day(np.quantile(need_j[:, : outlook.days * 24], quantile, axis=0))
+    if not outlook.weekly:
+        mode = "wrap" if outlook.wraps else "nearest"
+        nearby_j = maximum_filter1d(need_j, 2 * _NEARBY_DAYS + 1, axis=0, mode=mode)
+        need_j = need_j + (1 - outlook.skill) * min(sigmas, 1.0) * (nearby_j - need_j)
+    capacity_j = store.capacity_j + (buffer.capacity_j if buffer else 0.0)
+    hard = (float(hard_j) + kept_sc_j(node)) / capacity_j
+    wished = hard + need_j / capacity_j + _GAUGE_ERROR * sigmas
     return np.asarray(np.minimum(wished, max(_MOST, hard)))
 
 
@@ -59,22 +83,51 @@ def _scenarios(outlook: Outlook, risk: float) -> tuple[Floats, float, float]:
     return known_j[level][None], 1.0, level
 
 
-def _to_survive_j(harvests_j: Floats, store: PooledStore) -> Floats:
-    """The least content at each hour's start with which the base load is met to the end."""
-    gains_j = store.gain_w(harvests_j.T / HOUR_S - store.base_w) * HOUR_S
-    need_j = np.zeros((len(gains_j) + 1, len(harvests_j)))
-    for hour in range(len(gains_j) - 1, -1, -1):
-        before_j = (need_j[hour + 1] - gains_j[hour]) / store.kept
+def _continued(values: Floats, outlook: Outlook) -> Floats:
+    """Life goes on after the schedule's end."""
+    if outlook.weekly:
+        return np.tile(values, _WEEKS_AHEAD)
+    beyond = values[..., : outlook.days * 12] if outlook.wraps else np.tile(values[..., -24:], 2)
+    return np.concatenate([values, beyond], axis=-1)
+
+
+def _need_j(
+    surplus_w: Floats,
+    max_charge_w: float | Floats,
+    locked_j: Floats,
+    hours: int | None,
+    store: PooledStore,
+    buffer: PooledStore | None,
+) -> Floats:
+    """The least content at each hour's start that meets the base load for `hours`, or for good."""
+    in_buffer_j = np.zeros_like(surplus_w)
+    if buffer:
+        gains_j = surplus_w * HOUR_S
+        in_buffer_j = _to_the_end_j(gains_j, 0 * locked_j, buffer)
+        # What is left is what the buffer cannot hold, or does not need.
+        after_j = np.append(in_buffer_j[:, 1:], 0 * in_buffer_j[:, :1], axis=1)
+        surplus_w = (gains_j + in_buffer_j * buffer.kept - after_j) / HOUR_S
+        if hours is not None:
+            in_buffer_j = np.minimum(in_buffer_j, _for_spell_j(gains_j, 0 * locked_j, hours))
+    gains_j = store.gain_w(surplus_w, max_charge_w) * HOUR_S
+    if hours is None:
+        return in_buffer_j + _to_the_end_j(gains_j, locked_j, store)
+    return in_buffer_j + _for_spell_j(gains_j, locked_j, hours)
+
+
+def _to_the_end_j(gains_j: Floats, locked_j: Floats, store: PooledStore) -> Floats:
+    need_j = np.zeros((gains_j.shape[1] + 1, len(gains_j)))
+    for hour, (gain_j, least_j) in reversed(list(enumerate(zip(gains_j.T, locked_j, strict=True)))):
+        before_j = (np.maximum(need_j[hour + 1], least_j) - gain_j) / store.kept
         need_j[hour] = np.minimum(np.maximum(before_j, 0.0), store.capacity_j)
     return need_j[:-1].T
 
 
-def _for_spell_j(harvests_j: Floats, store: PooledStore, hours: int) -> Floats:
-    """Likewise, for the next `hours` alone."""
+def _for_spell_j(gains_j: Floats, locked_j: Floats, hours: int) -> Floats:
     from scipy.ndimage import minimum_filter1d
 
-    gains_j = store.gain_w(harvests_j / HOUR_S - store.base_w) * HOUR_S
     before_j = np.cumsum(gains_j, axis=1) - gains_j
     reach = hours // 2
-    lowest_j = minimum_filter1d(before_j, 2 * reach + 1, axis=1, mode="nearest", origin=-reach)
+    free_j = before_j - locked_j
+    lowest_j = minimum_filter1d(free_j, 2 * reach + 1, axis=1, mode="nearest", origin=-reach)
     return np.asarray(before_j - lowest_j)

@@ -36,6 +36,7 @@ class _Epoch(NamedTuple):
     harvest_j: float
     sc_kept: float
     battery_kept: float
+    max_charge_j: float
     reserve_j: float
     power_w: float  # this and the rest are the plan's
     charge_j: float
@@ -53,6 +54,7 @@ def round_plan(problem: Problem, plan: Plan) -> Splits:
         "harvest_j": problem.harvest,
         "sc_kept": np.exp(-problem.sc_leak * problem.duration),
         "battery_kept": np.exp(-problem.battery_leak * problem.duration),
+        "max_charge_j": problem.max_charge_power * problem.duration,
         "reserve_j": np.minimum(reserve_j, plan.battery_energy),
         "power_w": power_w,
         "charge_j": plan.charge,
@@ -94,7 +96,7 @@ class _RoundedNode:
     def run(self, epoch: _Epoch) -> tuple[int, float, float, float, float]:
         """Choose an epoch's power and shares; return them with the contents that they leave."""
         problem = self._problem
-        limited = epoch.charge_j >= problem.max_charge_power * epoch.duration_s * (1 - 1 / WHOLE)
+        limited = epoch.charge_j >= epoch.max_charge_j * (1 - 1 / WHOLE)
         charge_share = self._choose_charge_share(epoch, limited)
         charge_j = charge_share * epoch.harvest_j
         sc_j = self.sc_j * epoch.sc_kept + epoch.harvest_j - charge_j
@@ -133,6 +135,8 @@ class _RoundedNode:
 
     def _choose_charge_share(self, epoch: _Epoch, limited: bool) -> float:
         """Rounded down, which spares the loss, unless the battery could not catch up later."""
+        if not epoch.max_charge_j:
+            return 0.0
         margin_j = self._battery_behind_j + epoch.harvest_j / WHOLE
         if epoch.battery_j - epoch.reserve_j > margin_j or not self._problem.efficiency:
             return _share(epoch.charge_j, epoch.harvest_j, up=limited)
@@ -154,7 +158,7 @@ class _RoundedNode:
         """Add the charge, and pass what either store cannot take to the other."""
         problem = self._problem
         offered_j = charge_j + max(sc_j - problem.sc_capacity, 0.0)
-        taken_j = min(offered_j, problem.max_charge_power * epoch.duration_s, epoch.harvest_j)
+        taken_j = min(offered_j, epoch.max_charge_j, epoch.harvest_j)
         if problem.efficiency:
             taken_j = min(taken_j, (problem.battery_capacity - battery_j) / problem.efficiency)
         sc_j = min(sc_j + charge_j - taken_j, problem.sc_capacity)

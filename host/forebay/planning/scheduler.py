@@ -1,5 +1,6 @@
 """Put a schedule together."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,15 +11,16 @@ import numpy as np
 from forebay.arrays import Floats
 from forebay.errors import InputError
 from forebay.forecast.harvest import Harvest
-from forebay.frame import Guide, Schedule, decode, encode
+from forebay.frame import REPEATS, Guide, Schedule, decode, encode
 from forebay.node.identity import hardware_id
 from forebay.node.spec import NodeSpec
+from forebay.planning.cautions import warn_of_harm
 from forebay.planning.guide import make_guide
 from forebay.planning.node_plan import NodePlan, plan_node
+from forebay.planning.outlook import make_outlook
 from forebay.planning.rounding import round_plan, straightened
 from forebay.solver import MAX_EPOCHS
 from forebay.units import DAY_S, span
-from forebay_wire import layout
 
 DEFAULT_RISK = 0.01
 MAX_DAYS = 30 * 366
@@ -50,7 +52,7 @@ def make_schedule(
     typical: bool | None = None,
     risk: float | None = None,
     open_loop: bool = False,
-    repeat: Literal["daily", "yearly"] | None = None,
+    repeat: Literal["daily", "weekly", "yearly"] | None = None,
     best_effort: bool = False,
     progress: Callable[[float], None] | None = None,
 ) -> Scheduled:
@@ -60,7 +62,8 @@ def make_schedule(
         typical: the harvest is a past or typical year, not a prediction. By default its file says.
         risk: the accepted chance of weather worse than the reserve allows, up to 0.5 (no reserve).
         open_loop: keep to the planned splits whatever happens, with no reserve and no guide.
-        repeat: run the schedule again each day or each year.
+        repeat: run the schedule again each day, each week or each year. Several whole weeks
+            become their mean, and show how far a week can differ from it.
         best_effort: go dark for as short a time as possible, instead of raising Infeasible.
         progress: is called now and then with the fraction done.
     """
@@ -68,13 +71,19 @@ def make_schedule(
     risk = DEFAULT_RISK if risk is None else risk
     if not 1e-9 <= risk <= _EVEN_ODDS:
         raise InputError(f"the risk must be from 1e-9 to 0.5, not {risk:g}; 0.01 means 1 in 100")
+    node.require_runnable()
     harvest = _in_whole_seconds(harvest)
+    if repeat == "weekly":
+        harvest = _mean_week(harvest)
     period_s = _period_s(harvest, repeat)
 
     def stage(start: float, end: float) -> Callable[[float], None]:
         return lambda done: progress(start + done * (end - start)) if progress else None
 
-    guide = None if open_loop else make_guide(node, harvest, typical, risk, stage(0, 0.3))
+    guide = None
+    if not open_loop:
+        outlook = make_outlook(harvest, typical, weekly=repeat == "weekly")
+        guide = make_guide(node, harvest, outlook, risk, stage(0, 0.3))
     planned = plan_node(
         node,
         harvest,
@@ -82,6 +91,7 @@ def make_schedule(
         best_effort=best_effort,
         progress=stage(0.3, 0.7),
     )
+    warn_of_harm(planned)
     schedule = _schedule(planned, guide)
     stage(0.7, 1)(0.3)
     frame = encode(replace(schedule, open_loop=open_loop, typical=typical, period_s=period_s))
@@ -102,13 +112,34 @@ def _in_whole_seconds(harvest: Harvest) -> Harvest:
     return harvest if (edges_s == harvest.edges_s).all() else replace(harvest, edges_s=edges_s)
 
 
+def _mean_week(harvest: Harvest) -> Harvest:
+    """Of a harvest of several whole weeks; any other is left as it is."""
+    week_s, start_s = REPEATS["weekly"], harvest.edges_s[0]
+    count, rest_s = divmod(int(harvest.edges_s[-1] - start_s), week_s)
+    if rest_s or count < 2:
+        return harvest
+    edges_s = np.append(harvest.edges_s[harvest.edges_s < start_s + week_s], start_s + week_s)
+    every_s = np.append(edges_s[:-1] + week_s * np.arange(count)[:, None], harvest.edges_s[-1])
+    weeks = harvest.resample(every_s)
+    members_j = weeks.energy_j if weeks.members_j is None else weeks.members_j
+    air_c = weeks.temperature_c
+    return replace(
+        weeks,
+        edges_s=edges_s,
+        energy_j=weeks.energy_j.reshape(count, -1).mean(axis=0),
+        members_j=members_j.reshape(-1, len(edges_s) - 1),
+        quantiles_j={},
+        temperature_c=None if air_c is None else air_c.reshape(count, -1).mean(axis=0),
+    )
+
+
 def _period_s(harvest: Harvest, repeat: str | None) -> int:
     if repeat is None:
         return 0
-    kinds = {"daily": (layout.DAY_S, (1,)), "yearly": (layout.JULIAN_YEAR_S, (365, 366))}
-    if repeat not in kinds:
-        raise InputError(f'repeat must be "daily" or "yearly", not {repeat!r}')
-    period_s, days = kinds[repeat]
+    if repeat not in REPEATS:
+        raise InputError(f'repeat must be "daily", "weekly" or "yearly", not {repeat!r}')
+    period_s = REPEATS[repeat]
+    days = period_s // DAY_S, math.ceil(period_s / DAY_S)
     span_s = harvest.edges_s[-1] - harvest.edges_s[0]
     if span_s / DAY_S not in days:
         raise InputError(
@@ -122,14 +153,7 @@ def _reserve_j(node: NodeSpec, harvest: Harvest, guide: Guide) -> Floats:
     # The node looks at the reserve just before an epoch's end, and again just after.
     ends_s = harvest.edges_s[1:]
     reserve = np.maximum(*(guide.reserve[guide.rows_at(ends_s - ago_s)] for ago_s in (1, 0)))
-    reserve += _HEADROOM
-    battery_j, sc_j = node.battery.capacity_j, node.supercap.capacity_j
-    if not battery_j:
-        return np.asarray(reserve * sc_j)
-    # The reserve counts both stores, and the battery holds it all, as far as that is reasonable:
-    # a small one is not charged first for the sake of a large supercapacitor.
-    most_j = np.maximum(reserve * 9 / 8, node.battery.initial).clip(max=1) * battery_j
-    return np.asarray(np.minimum(reserve * (battery_j + sc_j), most_j))
+    return np.asarray((reserve + _HEADROOM) * (node.battery.capacity_j + node.supercap.capacity_j))
 
 
 def _schedule(planned: NodePlan, guide: Guide | None) -> Schedule:

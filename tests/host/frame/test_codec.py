@@ -98,8 +98,8 @@ def test_a_schedule_survives_the_round_trip(seed, epochs):
     for name in ("edges_s", "power_w", "battery_share", "charge_share", "level", "sc", "battery"):
         np.testing.assert_allclose(getattr(again, name), getattr(schedule, name), rtol=1e-12)
     for field in fields(Guide):
-        wanted = getattr(schedule.guide, field.name)
-        np.testing.assert_allclose(getattr(again.guide, field.name), wanted, rtol=1 / 32)
+        if (wanted := getattr(schedule.guide, field.name)) is not None:
+            np.testing.assert_allclose(getattr(again.guide, field.name), wanted, rtol=1 / 32)
     assert encode(again) == frame == resealed(frame)
 
 
@@ -240,7 +240,7 @@ def test_the_id_follows_the_content():
     ("change", "message"),
     [
         (lambda frame: b"time,ghi\n", "not a forebay schedule"),
-        (lambda frame: frame[:3] + b"\x02" + frame[4:], "version 2.*upgrade forebay"),
+        (lambda frame: frame[:3] + b"\x03" + frame[4:], "version 3.*upgrade forebay"),
         (lambda frame: frame[:-1], "damaged: it ends at byte"),
         (lambda frame: frame[:-1] + b"\xff", "CRC [0-9a-f]{8}, not [0-9a-f]{8}"),
         (lambda frame: bytes(16_000_001), "over the limit of 16 MB"),

@@ -130,7 +130,8 @@ def test_odd_harvests_give_a_schedule(harvest):
         ({"risk": float("nan")}, "risk must be from"),
         ({"repeat": "daily"}, "give --days 1"),
         ({"repeat": "yearly"}, "give --days 365"),
-        ({"repeat": "weekly"}, '"daily" or "yearly"'),
+        ({"repeat": "weekly"}, "give --days 7"),
+        ({"repeat": "monthly"}, '"daily", "weekly" or "yearly"'),
     ],
 )
 def test_wrong_options_are_refused(options, message):

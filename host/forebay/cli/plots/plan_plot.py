@@ -2,22 +2,26 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import EngFormatter, FuncFormatter, MaxNLocator, PercentFormatter
+from matplotlib.ticker import EngFormatter, FuncFormatter, PercentFormatter
 
 from forebay.cli.plots import figure as look
 from forebay.cli.plots.bins import Bins
 from forebay.files import StrPath
 from forebay.planning import NodePlan
-from forebay.planning.figures import dark_spells, energy_ledger, task_columns
+from forebay.planning.figures import dark_spells, energy_ledger, task_columns, task_rates_hz
 from forebay.planning.formulation import utc_offset_s
-from forebay.units import span
+from forebay.units import DAY_S
+
+_REFUSED = "while the battery cannot charge"
 
 
 def plot_plan(path: StrPath, planned: NodePlan) -> None:
     offset_s = utc_offset_s(planned.node, planned.harvest)
     bins = Bins(planned.harvest.edges_s, offset_s)
-    panels = (_harvest, _sources, _task, _stores, _water_levels)
-    with look.figure(path, height_in=10) as canvas:
+    panels = [_harvest, _sources, _task, _stores, _water_levels]
+    if planned.node.is_fixed_load:
+        panels = [_harvest, _sources, _stores]
+    with look.figure(path, height_in=2 * len(panels)) as canvas:
         rows = canvas.subplots(len(panels), sharex=True)
         for draw, axes in zip(panels, rows, strict=True):
             draw(axes, planned, bins)
@@ -47,6 +51,10 @@ def _harvest(axes: Axes, planned: NodePlan, bins: Bins) -> None:
     kept_w = total_w - bins.mean(plan.spill / problem.duration)
     bins.area(axes, 0 * kept_w, kept_w, color=look.HARVEST, label="used or stored")
     bins.area(axes, kept_w, total_w, color=look.HARVEST, alpha=0.3, label="spilled")
+    refused = np.full(problem.epochs, problem.max_charge_power) == 0
+    if planned.node.battery.has_window and refused.any():
+        refused_w = bins.mean(refused * problem.harvest / problem.duration)
+        bins.area(axes, 0 * refused_w, refused_w, color=look.SUPERCAP, alpha=0.5, label=_REFUSED)
     _in_watts(axes, f"Harvest{bins.note}")
 
 
@@ -63,13 +71,19 @@ def _sources(axes: Axes, planned: NodePlan, bins: Bins) -> None:
 
 def _task(axes: Axes, planned: NodePlan, bins: Bins) -> None:
     columns, duration_s = task_columns(planned), planned.problem.duration
-    if planned.node.sensing:
-        interval_s = 1 / bins.mean(1 / columns["interval_s"])
-        bins.area(axes, 0 * interval_s, interval_s, color=look.PLANNED, alpha=0.5)
-        axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 3, 6, 10]))
-        axes.yaxis.set_major_formatter(FuncFormatter(lambda value_s, _: span(value_s)))
-        axes.set_title(f"Reporting interval{bins.note}")
-    elif planned.node.radio and planned.node.radio.levels:
+    if tasks := planned.node.tasks:
+        for name, rate_hz in task_rates_hz(planned).items():
+            label = None if planned.node.sensing else name.replace("$", r"\$").lstrip("_")
+            bins.line(axes, rate_hz * DAY_S, label=label)
+        axes.set_yscale("log")
+        axes.set_ylim(
+            0.7 * DAY_S / max(task.max_interval_s for task in tasks),
+            1.4 * DAY_S / min(task.min_interval_s for task in tasks),
+        )
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda count, _: f"{count:,g}"))
+        axes.set_title(f"{'Reports' if planned.node.sensing else 'Runs'} a day{bins.note}")
+        return
+    if planned.node.radio and planned.node.radio.levels:
         low = 0 * bins.mean(duration_s)
         for level, time_s in zip(planned.node.radio.levels, planned.plan.level_time.T, strict=True):
             if time_s.sum() > planned.plan.on_time.sum() / 1e4:
@@ -82,7 +96,7 @@ def _task(axes: Axes, planned: NodePlan, bins: Bins) -> None:
         rate = bins.mean(columns["bits"] / duration_s)
         bins.area(axes, 0 * rate, rate, color=look.PLANNED, alpha=0.5)
         axes.yaxis.set_major_formatter(EngFormatter("bit/s"))
-        axes.set_title(f"Data rate{bins.note}")
+        axes.set_title(f"Shannon's bound on the data rate{bins.note}")
         if not energy_ledger(planned)["task_j"]:
             axes.set_ylim(top=5)  # or rounding would fill the plot
     axes.set_ylim(bottom=0)
@@ -90,9 +104,23 @@ def _task(axes: Axes, planned: NodePlan, bins: Bins) -> None:
 
 def _stores(axes: Axes, planned: NodePlan, bins: Bins) -> None:
     p, plan = planned.problem, planned.plan
-    for name, color, capacity_j, initial_j, content_j in (
-        ("supercapacitor", look.SUPERCAP, p.sc_capacity, p.sc_initial, plan.sc_energy),
-        ("battery", look.BATTERY, p.battery_capacity, p.battery_initial, plan.battery_energy),
+    for name, color, capacity_j, initial_j, content_j, reserve_j in (
+        (
+            "supercapacitor",
+            look.SUPERCAP,
+            p.sc_capacity,
+            p.sc_initial,
+            plan.sc_energy,
+            p.sc_reserve,
+        ),
+        (
+            "battery",
+            look.BATTERY,
+            p.battery_capacity,
+            p.battery_initial,
+            plan.battery_energy,
+            p.battery_reserve,
+        ),
     ):
         if not capacity_j:
             continue
@@ -109,9 +137,9 @@ def _stores(axes: Axes, planned: NodePlan, bins: Bins) -> None:
                 times = np.insert(times, after, times[:-1])
                 path_j = np.insert(path_j, after, np.minimum(path_j[:-1] + jump_j, capacity_j))
             axes.plot(times, path_j / capacity_j, c=color, label=name)
-    if planned.reserve_j.any():
-        reserve = planned.reserve_j / (p.battery_capacity or p.sc_capacity)
-        bins.line(axes, reserve, color=look.PLANNED, linestyle=":", label="reserve")
+        if np.any(reserve_j):
+            reserve = np.full(p.epochs, reserve_j / capacity_j)
+            bins.line(axes, reserve, color=color, linestyle=":", label="its reserve")
     axes.set_title(f"Stores{bins.note}")
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.set_ylim(-0.03, 1.03)
@@ -124,7 +152,8 @@ def _water_levels(axes: Axes, planned: NodePlan, bins: Bins) -> None:
     prices = [("supercapacitor", look.SUPERCAP, "-", plan.sc_price)] if problem.sc_capacity else []
     if problem.battery_capacity:
         prices.append(("battery", look.BATTERY, "-", plan.battery_price))
-        prices.append(("charge above", look.LEVEL, "--", problem.efficiency * plan.battery_price))
+        charging = problem.efficiency * plan.battery_price - plan.charge_price
+        prices.append(("charge above", look.LEVEL, "--", charging))
     levels = [0.5 / np.where(price > free, price, np.nan) for *_, price in prices]
     for (name, color, dashes, _), level_w in zip(prices, levels, strict=True):
         bins.line(axes, level_w, color=color, linestyle=dashes, label=name)

@@ -1,0 +1,98 @@
+"""The law of a version 2 guide, for a battery that frost shuts or that cycling wears out.
+
+Such a battery is no longer as good a store as the supercapacitor, so each gets its own curves.
+The supercapacitor's says what to spend, and the battery's two thresholds bound that.
+docs/spec/closed-loop.md explains it. Only a node that has such a schedule loads this module.
+"""
+
+from forebay_node.control import curve, mul_div, place_of
+from forebay_wire import layout
+from forebay_wire.scales import FULL
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from forebay_node.control import Controller
+    from forebay_node.schedule import Schedule
+
+_LEAST_SWING = 50  # 0.5%: if a daily swing is missed, that is under two cycles a year
+_NOISE_S = 86400  # the time constant with which the gauge's noise is forgotten
+_MOST_CREDIT = 16  # overdrafts: over half a year's allowance, so summer can save for winter
+
+# The places in the controller's `memory`.
+_DEBT = 6  # the discharge beyond the allowance, in 256ths of a step of FULL of both stores
+_TURN = 7  # the battery's highest content while it charges; minus its lowest while it discharges
+_LAST = 8  # its content at the last step
+_NOISE = 9  # the most that it has lately fallen beyond what the load can explain, in 256ths
+
+
+def count_wear(control: "Controller", schedule: "Schedule", step_s: int, battery: int) -> None:
+    """Book the battery's discharge against its allowance, by the gauge's turning points."""
+    guide, memory = schedule.guide, control.memory
+    if not guide[layout.OVERDRAFT] or battery < 0:
+        return
+    part = FULL - control.sc_part
+    load = control.content16(schedule.floor_nw + control.power_nw, step_s) // 16
+    unexplained = memory[_LAST] - battery - mul_div(min(load, FULL), FULL, part or 1) - 1
+    noise = memory[_NOISE] - mul_div(memory[_NOISE], step_s, max(step_s, _NOISE_S))
+    memory[_NOISE] = noise = max(noise, min(unexplained, FULL // 20) * 256)
+    memory[_LAST] = battery
+    # Noise stretches a swing at both ends, by about its own size in all.
+    noise //= 256
+    swing = _LEAST_SWING + 2 * noise
+    turn, level, drawn = memory[_TURN], battery + 1, 0
+    if turn < 0:
+        if level < -turn:
+            drawn, turn = -turn - level, -level
+        elif level > swing - turn:
+            turn = level
+    elif level < turn - swing:
+        drawn, turn = turn - level - noise, -level
+    else:
+        turn = max(turn, level)
+    memory[_TURN] = turn
+    allowed = control.content16(layout.expand(guide[layout.WEAR]) * schedule.unit_nw, step_s * 16)
+    most = _MOST_CREDIT * _overdraft(guide)
+    memory[_DEBT] = min(
+        max(memory[_DEBT] + mul_div(drawn * 256, part, FULL) - allowed, -most), most
+    )
+
+
+def _overdraft(guide: bytes) -> int:
+    return guide[layout.OVERDRAFT] * (256 * FULL // layout.OVERDRAFT_ONE)
+
+
+def guided_power(
+    control: "Controller",
+    guide: bytes,
+    sc: int,
+    battery: int,
+    may_charge: bool,
+    reserve: int,
+    top: int,
+    ahead: int,
+) -> int:
+    """The power in the schedule's units. It may also set the controller's charge share."""
+    part, kept = control.sc_part, control.sc_reserve
+    in_battery = max(battery, 0) * (FULL - part) // FULL
+    # The battery holds the reserve, up to 90% of itself, and the supercapacitor what it lacks.
+    held = min(reserve - kept * part // FULL, (FULL - part) * 9 // 10)
+    place = place_of(in_battery - held, ahead, max(top - part - held, 1))
+    low = curve(guide, layout.LOW, place)
+    high = curve(guide, layout.HIGH, place)
+    if not part:
+        direct = curve(guide, layout.DIRECT, place)
+    elif sc < 0:
+        direct = min(layout.expand(guide[layout.HARVEST]), high)
+    else:
+        least = max(min((reserve - in_battery) * FULL // part, layout.MOST_HELD), kept)
+        direct = curve(guide, layout.DIRECT, place_of(sc - least, 0, max(FULL - least, 1)))
+    debt = control.memory[_DEBT]
+    if debt > 0 and guide[layout.OVERDRAFT]:
+        # What comes from the battery falls in proportion to the debt. The rest comes from it only
+        # when the harvest disappoints, so falls as the debt's square.
+        cut = min(mul_div(debt, FULL, _overdraft(guide)), FULL)
+        low -= mul_div(low, cut, FULL)
+        direct -= mul_div(direct, cut * cut // FULL, FULL)
+    if may_charge and direct > high:
+        return high
+    return max(direct, low)

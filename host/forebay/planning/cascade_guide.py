@@ -1,0 +1,147 @@
+"""The curves of a version 2 guide, for a battery that frost shuts or that cycling wears out.
+
+The two stores then differ too much to be taken as one, and one program over both would be too
+slow. So there are two, one after the other. The first prices the battery, on a harvest that the
+supercapacitor has levelled. The second prices the supercapacitor, which can draw on the battery
+at that price but cannot count on charging it.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from forebay.arrays import Floats
+from forebay.node.settings import kept_sc_j
+from forebay.node.spec import NodeSpec
+from forebay.planning.demand import Demand
+from forebay.planning.formulation import build_problem
+from forebay.planning.outlook import Outlook, by_day, over_season
+from forebay.planning.pooled_guide import storing_loss_w, thresholds_w
+from forebay.planning.pooled_store import PooledStore
+from forebay.planning.reserve import reserve_fraction
+from forebay.planning.water_values import KNOTS, MIDDLE, water_values
+from forebay.planning.weather_classes import (
+    LIGHT,
+    WeatherClasses,
+    classes_of,
+    levelled,
+    with_warmth,
+)
+from forebay.solver import Problem, solve
+from forebay.units import HOUR_S
+from forebay_wire import layout
+
+_MOST_HELD = 0.9  # of the battery; the supercapacitor holds the rest of the reserve
+
+# A full supercapacitor is evidence of bright weather: the odds of a class grow by this factor's
+# exponential for each standard deviation of light, from half full to full.
+_EVIDENCE = 1.0
+
+# The node can only cut its discharge, so the guide errs towards too much.
+_WEAR_PRICE_SHARE = 0.8
+_EVEN_WEAR = 0.2  # of the allowance is spread evenly, and the rest as the plan uses it
+_OVERDRAFT_YEARS = 0.04  # of the allowance: the debt at which the node spends nothing more
+
+
+def cascade_rows(
+    node: NodeSpec,
+    day: Problem,
+    outlook: Outlook,
+    demand: Demand,
+    risk: float,
+    progress: Callable[[float], None],
+) -> dict[str, Floats]:
+    """Fields of a Guide, for each day and each hour from the outlook's start."""
+    wear_price, wear = _wear(node, outlook)
+    battery = PooledStore.of(replace(day, sc_capacity=0, sc_initial=0, sc_reserve=0))
+    battery = replace(battery, wear_price=min(wear_price, demand.dearest))
+    buffer_j = day.sc_capacity - kept_sc_j(node)
+    buffer = None
+    if day.sc_capacity:
+        kept = math.exp(-day.sc_leak * HOUR_S)
+        buffer = PooledStore(max(buffer_j, 1e-9), 1.0, kept, math.inf, day.base_power)
+    reserve = reserve_fraction(outlook, node, battery, risk, buffer)
+    held_j = reserve * (day.battery_capacity + day.sc_capacity) - kept_sc_j(node)
+    held_j = np.clip(held_j, 0, _MOST_HELD * battery.capacity_j)
+
+    raw = classes_of(outlook, battery)
+    weather = with_warmth(levelled(raw, buffer_j), outlook, node.battery, buffer is not None)
+    share = 0.7 if buffer else 1.0
+    price = water_values(
+        weather, battery, demand, held_j, day.battery_final, lambda done: progress(share * done)
+    ).mean(axis=2)
+    sc_w = day.sc_capacity / node.board.step_s
+    low_w, high_w = thresholds_w(price, weather, battery, demand, held_j, sc_w)
+    drawn = price + battery.wear_price
+    if buffer:
+        direct_w = _from_buffer_w(
+            raw, buffer, demand, drawn, sc_w, lambda done: progress(share + (1 - share) * done)
+        )
+    else:
+        direct_w = _unbuffered_w(raw, demand, drawn)
+    useful_w = outlook.mean_j / HOUR_S - storing_loss_w(weather, battery, low_w, high_w)
+    return {
+        "low_w": low_w,
+        "high_w": high_w,
+        "direct_w": direct_w,
+        "harvest_w": np.maximum(useful_w, 0),
+        "reserve": reserve,
+        **{name: np.broadcast_to(values, reserve.shape) for name, values in wear.items()},
+    }
+
+
+def _from_buffer_w(
+    weather: WeatherClasses,
+    buffer: PooledStore,
+    demand: Demand,
+    battery_price: Floats,
+    sc_w: float,
+    progress: Callable[[float], None],
+) -> Floats:
+    """The power at each content of the supercapacitor, if what overflows it is lost."""
+    weather = replace(weather, max_charge_w=np.full_like(weather.max_charge_w, math.inf))
+    ceiling = battery_price[..., MIDDLE]
+    price = water_values(
+        weather, buffer, demand, 0 * ceiling, buffer.capacity_j / 2, progress, ceiling.ravel()
+    )
+    odds = np.exp(_EVIDENCE * np.outer(LIGHT, 2 * KNOTS - 1))
+    power_w = demand.by_hour_w((price * odds / odds.sum(axis=0)).sum(axis=2))
+    # Once it is full it says no more, so the power must be enough for the brightest class.
+    brightest_w = np.maximum(by_day(weather.surplus_w[:, -1]), 0)
+    power_w[..., -1] = np.maximum(power_w[..., -1], np.minimum(brightest_w, demand.most_w))
+    usual_w = np.maximum(by_day(weather.surplus_w.mean(axis=1)), 0)
+    return np.asarray(np.minimum(power_w, usual_w[..., None] + KNOTS * sc_w))
+
+
+def _unbuffered_w(weather: WeatherClasses, demand: Demand, battery_price: Floats) -> Floats:
+    """The best power where the node cannot see its harvest, and what it does not use is lost.
+
+    This is the newsvendor's rule: one more watt costs the battery's price only as often as the
+    harvest is less than that power.
+    """
+    surplus_w = weather.surplus_w.reshape(*battery_price.shape[:2], len(LIGHT), 1)
+    # The classes are fifths, so a power just above class k is drawn in k + 1 cases of five.
+    power_w = demand.by_hour_w(battery_price)
+    for duller in range(len(LIGHT)):
+        worth_w = demand.by_hour_w(battery_price * duller / len(LIGHT))
+        power_w = np.maximum(power_w, np.minimum(worth_w, surplus_w[:, :, duller]))
+    return power_w
+
+
+def _wear(node: NodeSpec, outlook: Outlook) -> tuple[float, dict[str, Floats]]:
+    """The price of each joule of discharge, and the guide's fields that bound it."""
+    battery = node.battery
+    allowed_w = battery.efficiency * battery.charge_allowance_j(1.0)
+    if not allowed_w < math.inf:
+        return 0.0, {"wear_w": np.zeros(1), "overdraft": np.zeros(1)}
+    plan = solve(build_problem(node, outlook.hourly), best_effort=True)
+    drawn_w = over_season(by_day(plan.battery_power).mean(axis=1, keepdims=True))
+    shape = drawn_w / drawn_w.mean() if drawn_w.any() else np.ones(1)
+    overdraft_j = allowed_w * _OVERDRAFT_YEARS * layout.JULIAN_YEAR_S
+    overdraft = overdraft_j / (battery.capacity_j + node.supercap.capacity_j)
+    return _WEAR_PRICE_SHARE * plan.charge_price / battery.efficiency, {
+        "wear_w": allowed_w * (_EVEN_WEAR + (1 - _EVEN_WEAR) * shape),
+        "overdraft": np.full(1, max(overdraft, 1 / layout.OVERDRAFT_ONE)),
+    }
