@@ -1,32 +1,31 @@
 """Run a schedule against emulated storage."""
 
-import os
+import tempfile
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 
+from forebay.bench.default_program import default_program
 from forebay.bench.over_link import RemoteNode, check_program
+from forebay.bench.pin_flash import Software, read_flash_log, write_flash
+from forebay.bench.pins import PinBench
 from forebay.bench.result import BenchResult, judge
 from forebay.bench.simulation import simulate
 from forebay.board import VirtualBoard
 from forebay.emulator.faults import Fault
-from forebay.emulator.rig import build_rig, prepare_frame
+from forebay.emulator.rig import Rig, build_rig, prepare_frame
 from forebay.errors import ForebayWarning, InputError
-from forebay.files import StrPath, read_bounded
+from forebay.files import StrPath
 from forebay.flashing.install import flash
-from forebay.flashing.raw_repl import Repl
 from forebay.forecast.harvest import Harvest
+from forebay.frame import Schedule
 from forebay.link import LinkError, connect
-from forebay.link.client import DEFAULT_WAIT_S
-from forebay.link.ports import DEFAULT_BAUD, close_port, open_port
+from forebay.link.ports import DEFAULT_BAUD
 from forebay.logs.download import read_log
 from forebay.node.spec import NodeSpec
-
-_MODULE_BYTES = 600_000  # under half of the virtual board's flash
-_BLOCK_BYTES = 4096  # the least that a file takes of it
 
 
 def run_bench(
@@ -39,6 +38,8 @@ def run_bench(
     wait_s: float | None = None,
     restart: bool = False,
     micropython: StrPath | None = None,
+    coupling: str | None = None,
+    firmware: str | None = None,
     main: StrPath | None = None,
     modules: Sequence[StrPath] = (),
     open_loop: bool = False,
@@ -54,18 +55,27 @@ def run_bench(
     Otherwise a virtual one is started on `micropython`, and flashed with the program `main` and
     the `modules` (files or packages) that it imports. `speed` is the virtual seconds in a real one
     (None: no waiting), and `on_text` gets what the node prints.
+
+    `coupling` is "pins" or "link"; by default the pins, if the node names any and there is no
+    `port`. `firmware` is the MicroPython version whose faults the virtual board reproduces.
     """
-    if port and (main or modules or micropython):
+    if port and (main or modules or micropython or firmware):
         raise InputError(
             "a board on --port runs what it was flashed with: put your program there with "
-            "'forebay flash --main', and leave out --main, --module and --micropython"
+            "'forebay flash --main', and leave out --main, --module, --micropython and "
+            "--firmware"
         )
+    on_pins = _choose_coupling(coupling, node, port) == "pins"
+    software = Software(micropython, firmware, main, modules)
     frame, schedule = prepare_frame(frame, node, open_loop)
     rig = build_rig(node, actual, faults, schedule)
+    if on_pins:
+        bench = PinBench(rig, speed, on_text, progress)
+        return _run_on_pins(bench, rig, node, frame, schedule, software, with_log)
     with ExitStack() as stack:
         interpreter = None
         if not port:
-            board = stack.enter_context(_flashed_board(node, micropython, main, modules))
+            board = stack.enter_context(_flashed_board(node, software))
             port, interpreter = board.port, board.interpreter
         opener = partial(connect, port, baud=baud, wait_s=wait_s, restart=restart)
         remote = stack.enter_context(RemoteNode(opener, speed, on_text))
@@ -83,52 +93,53 @@ def run_bench(
     return replace(result, output=remote.output, log=log)
 
 
+def _choose_coupling(coupling: str | None, node: NodeSpec, port: str | None) -> str:
+    if coupling not in (None, "pins", "link"):
+        raise InputError(f"the coupling is pins or link, not {coupling!r}")
+    if coupling == "pins" and port:
+        raise InputError("a board on --port is reached only by its link; leave out --coupling")
+    if coupling == "pins" and not node.board.names_pins:
+        raise InputError(
+            "--coupling pins needs a node.toml whose [board] names an ADC pin, a gauge or a switch"
+        )
+    return coupling or ("pins" if node.board.names_pins and not port else "link")
+
+
+def _run_on_pins(
+    bench: PinBench,
+    rig: Rig,
+    node: NodeSpec,
+    frame: bytes,
+    schedule: Schedule,
+    software: Software,
+    with_log: bool,
+) -> BenchResult:
+    """`node` is what the board is told, and `rig.node` the truth."""
+    with tempfile.TemporaryDirectory(prefix="forebay-bench-") as name:
+        before, after, main = (Path(name, file) for file in ("before", "after", "main.py"))
+        if software.main is None and (program := default_program(node, schedule)):
+            main.write_text(program, encoding="utf-8")
+            software = replace(software, main=main)
+        write_flash(before, node, frame, software)
+        outcome = bench.run(before, software, after if with_log else None)
+        log = read_flash_log(after, node, software) if with_log else None
+    result = judge(rig, outcome, bench.interpreter, schedule, coupling="pins")
+    return replace(result, output=bench.program.output, log=log)
+
+
 @contextmanager
-def _flashed_board(
-    node: NodeSpec, micropython: StrPath | None, main: StrPath | None, modules: Sequence[StrPath]
-) -> Iterator[VirtualBoard]:
+def _flashed_board(node: NodeSpec, software: Software) -> Iterator[VirtualBoard]:
     # The virtual console serves the link, and nothing is wired to the pins.
-    board_spec = replace(node.board, uart_id=None, sleep="idle", watchdog_ms=0)
-    files = dict(_module_files(modules))
-    with VirtualBoard(micropython=micropython) as board:
-        if files:
-            _install(board.port, files)
+    node = replace(node, board=replace(node.board, uart_id=None, sleep="idle", watchdog_ms=0))
+    with software.board(node) as board:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", ForebayWarning)  # it becomes an error below
-                report = flash(board.port, replace(node, board=board_spec), main=main)
+                report = flash(board.port, node, main=software.main, modules=software.modules)
             if not report.running:
                 raise LinkError("the node's program does not serve the link: it must make a Node")
             yield board
         except LinkError:
-            if main:
+            if software.main:
                 check_program(board.output.decode(errors="replace"))
             raise
-
-
-def _module_files(modules: Sequence[StrPath]) -> Iterator[tuple[PurePosixPath, bytes]]:
-    """Each file's place on the board, and its bytes."""
-    room = _MODULE_BYTES
-    for given in modules:
-        top = Path(os.path.abspath(given))
-        for path in top.rglob("*") if top.is_dir() else [top]:
-            if path.suffix in (".py", ".mpy"):
-                data = read_bounded(path, _MODULE_BYTES, "module")
-                if (room := room - max(len(data), _BLOCK_BYTES)) < 0:
-                    raise InputError(f"{given} does not fit the board; name only what is imported")
-                yield PurePosixPath("/lib", *path.relative_to(top.parent).parts), data
-            elif path == top:
-                raise InputError(f"--module takes a .py or .mpy file or a folder, not {given}")
-
-
-def _install(port: str, files: dict[PurePosixPath, bytes]) -> None:
-    serial = open_port(port, DEFAULT_BAUD)
-    try:
-        repl = Repl(serial, port)
-        repl.enter(DEFAULT_WAIT_S)
-        for folder in sorted({folder for path in files for folder in path.parents[:-1]}):
-            repl.make_folder(str(folder))
-        for path, data in files.items():
-            repl.write(str(path), data)
-    finally:
-        close_port(serial)

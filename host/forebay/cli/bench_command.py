@@ -33,6 +33,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a .py file or a package that --main imports; can be repeated",
     )
     parser.add_argument("--micropython", metavar="PATH", help="your own unix-port MicroPython")
+    parser.add_argument(
+        "--coupling",
+        choices=("pins", "link"),
+        help="put the storage unit on the board's pins, or play it over the link, which is "
+        "quicker (default: pins, if the node names any and there is no --port)",
+    )
+    parser.add_argument(
+        "--firmware",
+        metavar="VERSION",
+        help="the MicroPython whose faults to reproduce, such as 1.25 (default: 1.29)",
+    )
     pace = parser.add_mutually_exclusive_group()
     pace.add_argument(
         "--real-time", dest="speed", action="store_const", const=1.0, help="the same as --speed 1"
@@ -67,7 +78,7 @@ def run(args: argparse.Namespace) -> int:
     from forebay.frame import read_schedule
     from forebay.node import load_node
 
-    if args.actual is None and args.site is None:
+    if args.actual is None and args.site is None and getattr(args, "lights", None) is None:
         raise InputError("give the harvest with --actual FILE; the plan's own forecast will do")
     inputs = [args.schedule, args.node, args.actual, args.scenario, args.main, *args.module]
     check_outputs([args.trace, args.plot, args.log], inputs)
@@ -86,6 +97,8 @@ def run(args: argparse.Namespace) -> int:
             wait_s=args.wait,
             restart=args.restart,
             micropython=args.micropython,
+            coupling=args.coupling,
+            firmware=args.firmware,
             main=args.main,
             modules=args.module,
             open_loop=args.open_loop,

@@ -19,7 +19,7 @@ _NEVER = 1 << 60
 _FRESH_US = 100_000  # how long inputs hold while the chip is awake and switches nothing
 _LONG_AWAKE_US = 500_000  # the host books less than this at the end of the sleep that follows
 _BUSY_US = 60_000_000  # a program that computes for this long will not stop
-_JOURNAL_ENTRIES = 200
+_JOURNAL_ENTRIES, _ENTRY_BYTES = 30, 64  # a long message would not fit a fragmented heap
 _MOST_CAUGHT = 100
 
 _CALL_US = costs.CALL_US
@@ -229,7 +229,8 @@ def drive(pin: int, level: "int | None") -> None:
 
 def emit(data: bytes) -> None:
     work(_CALL_US)
-    note("print", data.hex())
+    for at in range(0, len(data), _ENTRY_BYTES):
+        note("print", data[at : at + _ENTRY_BYTES].hex())
 
 
 def sense() -> None:

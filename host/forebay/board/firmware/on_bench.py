@@ -1,12 +1,14 @@
 """The board's life on the bench: boot.py and main.py, again after each reset, in one process."""
 
 import builtins
+import gc
 import os
 import random
 import sys
 
 from . import board_time, buses, core, costs, gpio, lockstep, probe
 from .kept_imports import KeptImports
+from .modules import Overlay
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -32,6 +34,8 @@ class _MicroPython:
     def __init__(self, port: "Any") -> None:
         from .file_cache import FileCache
 
+        # The heap has no chip's size here, and to count it would take a third of each wake.
+        sys.modules["gc"] = Overlay(gc, mem_free=lambda: _settings["heap_bytes"])
         self.system = system = port.System()
         system.flash.on_write = lambda count, erases: _pay_for_write(
             costs.ERASE_US if erases else costs.PAGE_US * (count + 255) // 256

@@ -67,7 +67,7 @@ def _tap_controller(kind: "Any") -> None:
     def decide(self: "Any", *arguments: object, **options: object) -> None:
         inner(self, *arguments, **options)
         lockstep.work(costs.STEP_US)
-        now_s = node and node.now_s()
+        now_s = node and node.clock.now_s()
         lockstep.note("step", self.mode, self.battery_share, self.charge_share, now_s)
 
     kind.decide = decide

@@ -1,0 +1,243 @@
+"""A flashed board with the storage unit on its pins, and the two run in step."""
+
+import math
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from forebay.bench.pin_flash import Software
+from forebay.bench.pin_program import ProgramWatch
+from forebay.board.interpreter import find_micropython
+from forebay.board.lockstep import Journal, LockstepBoard
+from forebay.board.virtual import firmware_settings
+from forebay.board.wiring import Wires
+from forebay.emulator.circuit import Circuit
+from forebay.emulator.faults import ClockDrift, LostClock
+from forebay.emulator.outcome import Outcome
+from forebay.emulator.rig import Rig
+from forebay.units import HOUR_S
+from forebay_wire.scales import EPOCH_UNIX_S, WHOLE
+
+_CABLE_S = 2  # the run starts as the cable is pulled: at the first sleep, or after this long
+_PACE_S = 0.2  # of real time, between two exchanges at a set speed
+_NOISE_SAMPLES = 1009  # a prime, so that no loop of readings meets the same ones each time
+_CHIP_ADC_BITS = 12
+_OVERTIME_S = 2 * HOUR_S  # the most that the node gets after the end to write its last row
+
+
+class PinBench:
+    """One run. `speed` is the virtual seconds that pass in a real one; None does not wait."""
+
+    def __init__(
+        self,
+        rig: Rig,
+        speed: float | None = None,
+        on_text: Callable[[str], object] | None = None,
+        progress: Callable[[float], None] | None = None,
+    ) -> None:
+        self.program = ProgramWatch(on_text)
+        self.interpreter = ""
+        self._rig, self._speed, self._progress = rig, speed, progress
+        self._chip = rig.node.board.likely_chip
+        self._circuit, self._wires = Circuit(rig), Wires(rig.node)
+        self._lsb_v = rig.node.board.adc_reference_v / (2**self._circuit.adc.bits - 1)
+        # The chip's µs in a true second.
+        self._us = 1e6 + sum(fault.ppm for fault in rig.of_kind(ClockDrift))
+        self._on_cable = True
+        self._lines: dict[int, int] = {}
+        self._now_us = self._resets = 0
+        self._resets_s = rig.resets_s[::-1]
+        self._lost_s = [fault.span_s for fault in rig.of_kind(LostClock)]
+        # When someone comes to set the clock: at the start, and as each loss of it ends.
+        times_s = {0.0, math.inf, *(end_s for _, end_s in self._lost_s)}
+        self._visits_s = sorted((at_s for at_s in times_s if not self._is_lost(at_s)), reverse=True)
+        self._clock_is_set = self._sets_clock = self._is_busy = False
+        self._clock_error_s: float | None = None
+        self._started_s = self._reported_s = 0.0
+
+    def run(self, image: Path, software: Software, keep_flash: Path | None = None) -> Outcome:
+        """Boot from `image`. `keep_flash` gets the flash once the log has the run's last row."""
+        circuit = self._circuit
+        circuit.powered = True  # by the cable, until the driver has chosen a store
+        settings = self._first_settings() | firmware_settings(software.firmware)
+        with LockstepBoard(find_micropython(software.micropython), image, settings) as board:
+            self._started_s = time.monotonic()
+            while True:
+                journal = self._listen(board)
+                restart = self._replay(journal)
+                if circuit.time_s >= circuit.end_s:
+                    break
+                board.answer(self._answer(journal, restart))
+            self.interpreter = f"{board.name}, as an {self._chip}"
+            if keep_flash:
+                if circuit.powered:
+                    self._run_to_next_step(board, journal)
+                board.save_flash(keep_flash)
+        self.program.finish()
+        return circuit.outcome(self._resets, self._clock_error_s)
+
+    def _first_settings(self) -> dict[str, Any]:
+        circuit = self._circuit
+        settings = {
+            "chip": self._chip,
+            "now_us": self._now_us,
+            "levels": self._wires.idle_levels(),
+            "noise_v": [round(circuit.noise_lsb() * self._lsb_v, 6) for _ in range(_NOISE_SAMPLES)],
+            **self._plan(),
+        }
+        if self._sets_clock:
+            settings["rtc_unix_s"] = self._rig.start_s
+        return settings
+
+    def _is_lost(self, time_s: float) -> bool:
+        return any(start_s <= time_s < end_s for start_s, end_s in self._lost_s)
+
+    def _listen(self, board: LockstepBoard) -> Journal:
+        journal = board.listen()
+        if board.hung:
+            for _, _, _, kind, values in journal.entries if journal else ():
+                if kind == "print":
+                    self.program.output += bytes.fromhex(values[0]).decode(errors="replace")
+            self.program.stuck(self._now_us / self._us, "hangs")
+        if board.restarts:
+            self.program.warn(
+                "a bare 'except:' in the node's program catches the bench's resets, which makes "
+                "this run slow; write 'except Exception:'"
+            )
+        assert journal
+        return journal
+
+    def _replay(self, journal: Journal) -> str | None:
+        """Take the circuit through what the chip did. Returns the cause, if it must restart."""
+        circuit = self._circuit
+        for now_us, slept_us, wakes, kind, values in journal.entries:
+            if self._on_cable:
+                self._on_cable = not wakes and now_us < min(_CABLE_S, circuit.end_s) * self._us
+            if not self._on_cable:
+                self._advance(now_us, slept_us, wakes)
+            self._now_us = now_us
+            if self._speed:
+                self._keep_pace(self._speed)
+            if not circuit.powered or circuit.time_s >= circuit.end_s:
+                break
+            if kind:
+                self._follow(kind, values)
+        if self._is_busy:
+            self.program.stuck(circuit.time_s, "has not slept or waited for a minute")
+        self.program.waited(journal.waits, circuit.time_s)
+        return self._restart()
+
+    def _advance(self, now_us: int, slept_us: int, wakes: int) -> None:
+        """Naps are taken as one sleep, and the time awake between them as one wake after it."""
+        circuit, woke_us = self._circuit, self._now_us + slept_us
+        if slept_us:
+            circuit.advance(woke_us / self._us)
+        if wakes and circuit.time_s < circuit.end_s:
+            circuit.wake(count=wakes)
+        if now_us > woke_us:
+            circuit.advance(now_us / self._us, awake=True)
+
+    def _follow(self, kind: str, values: list[Any]) -> None:
+        circuit = self._circuit
+        match kind, *values:
+            case "pin", pin, level:
+                self._set_line(pin, level)
+            case "spent", energy_uj, level:
+                circuit.spend(energy_uj / 1e6, level)
+            case "boot", cause, boot_us if not self._on_cable:
+                circuit.wake(boot=True, boot_s=boot_us / self._us)
+                self._resets += cause == "watchdog"
+            case "step", mode, battery_share, charge_share, now_s:
+                circuit.decided(mode, min(battery_share / WHOLE, 1), min(charge_share / WHOLE, 1))
+                true_s = self._rig.start_s - EPOCH_UNIX_S + math.floor(circuit.time_s)
+                self._clock_error_s = None if now_s is None else float(now_s - true_s)
+            case "print", text if self._is_busy:
+                self.program.output += bytes.fromhex(text).decode(errors="replace")
+            case "print", text:
+                self.program.printed(bytes.fromhex(text), circuit.time_s)
+            case ("clock_set",):
+                self._clock_is_set, self._sets_clock = True, False
+            case "watchdog", asleep:
+                self.program.bitten(circuit.time_s, hangs=asleep and self._chip == "rp2")
+            case ("busy",):
+                self._is_busy = True
+            case ("ended",) if not self._is_busy:
+                self.program.ended(circuit.time_s)
+
+    def _set_line(self, pin: int, level: int | None) -> None:
+        if level is None:
+            self._lines.pop(pin, None)
+        else:
+            self._lines[pin] = level
+        if pin in self._wires.switch_pins:
+            self._circuit.switch(*self._wires.switches(self._lines))
+
+    def _restart(self) -> str | None:
+        circuit, cause = self._circuit, None
+        if not circuit.powered:
+            circuit.wait_for_power()
+            self._now_us, cause = round(circuit.time_s * self._us), "power"
+        while self._resets_s[-1] * self._us <= self._now_us:
+            at_s = self._resets_s.pop()
+            loses_clock = any(round(start_s) == at_s for start_s, _ in self._lost_s)
+            cause = "power" if loses_clock else cause or "hard"
+        if cause and circuit.time_s < circuit.end_s:
+            self._resets += 1
+            # A scenario's reset keeps the clock, which an rp2 cannot always do by itself.
+            self._sets_clock |= cause == "hard" and self._clock_is_set
+            self._clock_is_set = False
+        if cause == "power":
+            self._lines.clear()
+            circuit.switch()
+        return cause
+
+    def _answer(self, journal: Journal, restart: str | None) -> dict[str, Any]:
+        circuit, answer = self._circuit, self._plan()
+        if restart:
+            answer["restart"] = restart, self._now_us
+        elif journal.wants_inputs:
+            answer |= self._inputs()
+        if self._progress and circuit.time_s >= self._reported_s + circuit.end_s / 500:
+            self._reported_s = circuit.time_s
+            self._progress(circuit.time_s / circuit.end_s)
+        return answer
+
+    def _inputs(self) -> dict[str, Any]:
+        inputs = self._wires.inputs(self._circuit, self._lines)
+        if self._circuit.adc.bits < _CHIP_ADC_BITS:
+            for pin, volts in inputs["volts"].items():
+                inputs["volts"][pin] = round(volts / self._lsb_v) * self._lsb_v
+        return inputs
+
+    def _plan(self) -> dict[str, Any]:
+        """When the board must next report, and whether someone is there to set its clock."""
+        now_s = self._now_us / self._us
+        while self._visits_s[-1] <= now_s:
+            self._visits_s.pop()
+            self._sets_clock = True
+        if self._lost_s and self._is_lost(now_s):
+            self._sets_clock = False
+        span_s = min(HOUR_S, self._speed * _PACE_S) if self._speed else HOUR_S
+        until_s = min(now_s + span_s, self._resets_s[-1], self._visits_s[-1], self._circuit.end_s)
+        zero_s = None
+        if self._sets_clock:
+            zero_s = self._rig.start_s - EPOCH_UNIX_S + round(now_s - self._now_us / 1e6)
+        return {
+            "until_us": max(math.ceil(until_s * self._us) + 1, self._now_us + 1),
+            "zero_s": zero_s,
+        }
+
+    def _keep_pace(self, speed: float) -> None:
+        time.sleep(max(self._started_s + self._circuit.time_s / speed - time.monotonic(), 0))
+
+    def _run_to_next_step(self, board: LockstepBoard, journal: Journal | None) -> None:
+        """The node writes a row at its first step after the row's end. The stores stand still."""
+        end_us = round(self._circuit.end_s * self._us)
+        last_us, inputs = end_us + round(_OVERTIME_S * self._us), self._inputs()
+        while journal and not any(
+            (kind in ("step", "ended") and now_us > end_us) or now_us >= last_us
+            for now_us, _, _, kind, _ in journal.entries
+        ):
+            board.answer({"until_us": last_us, **inputs})
+            journal = board.listen()
