@@ -4,7 +4,7 @@ import gc
 
 from micropython import const
 
-from forebay_node.clock import Clock
+from forebay_node.clock import Clock, sundial_for
 from forebay_node.config import load_config
 from forebay_node.control import Controller
 from forebay_node.link import Link
@@ -12,7 +12,7 @@ from forebay_node.log import Log
 from forebay_node.storage import Storage, battery_content, integrate_uj, sc_content, scale
 from forebay_node.store import Store
 from forebay_wire import record
-from forebay_wire.scales import TICKS
+from forebay_wire.scales import FULL, LONGEST_SLEEP_S, TICKS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -20,12 +20,28 @@ if TYPE_CHECKING:
 
 _LONGEST_NAP_MS = const(60000)
 _SMALL_HEAP_BYTES = const(32768)
+_MOST_GRANT_UJ = const(500_000_000)
 
 
 def _tidy_heap() -> None:
     """What stays must not land among the boot's garbage, where it would split a small heap up."""
     if gc.isenabled() and gc.mem_free() < _SMALL_HEAP_BYTES:
         gc.collect()
+
+
+def _open_driver(config: dict, clock: Clock) -> Storage:
+    try:
+        if pins := config.get("pins"):
+            if pins[2:] == [None] * 3:
+                from forebay_node.drivers.metered import MeteredStorage
+
+                return MeteredStorage(config, clock)
+            from forebay_node.drivers.gpio import GpioStorage
+
+            return GpioStorage(config, clock)
+    except (ValueError, OSError) as error:  # the node must stay in reach, to be put right
+        print("forebay: this board cannot use the pins in node.toml:", error)
+    return Storage()
 
 
 class Executor:
@@ -37,21 +53,11 @@ class Executor:
         _tidy_heap()
         self.root = root
         self._rtc = Clock()
-        self._watchdog = None
-        self.nap_ms = _LONGEST_NAP_MS  # the longest that the watchdog can go unfed
-        if watchdog_ms := config.get("watchdog_ms"):
-            from machine import WDT
-
-            self._watchdog = WDT(timeout=watchdog_ms)
-            self.nap_ms = watchdog_ms // 2
-        if storage is None and config.get("pins"):
-            from forebay_node.drivers.gpio import GpioStorage
-
-            try:
-                storage = GpioStorage(config, self._rtc)
-            except (ValueError, OSError) as error:  # the node must stay in reach, to be put right
-                print("forebay: this board cannot use the pins in node.toml:", error)
-        self._hardware = storage or Storage()
+        self._watchdog: Any = None
+        watchdog_ms = config.get("watchdog_ms", 0)
+        self.start_watchdog(watchdog_ms)
+        self.nap_ms = watchdog_ms // 2 or _LONGEST_NAP_MS  # the longest that it can go unfed
+        self._hardware = storage or _open_driver(config, self._rtc)
         _tidy_heap()
         self.link = Link(self, config.get("uart"))
         sleeper: Any = self.link
@@ -61,7 +67,9 @@ class Executor:
             sleeper = Sleeper(self)
         # To check the whole schedule at each wake from a deep sleep would cost more than the sleep.
         woke = getattr(sleeper, "woke", False)
-        self.store = Store(config.get("hardware_id"), root, self._feed, woke)
+        # After any other boot the switches are at rest, and must not wait for that check.
+        guard = self.feed if woke or storage else self.tick
+        self.store = Store(config.get("hardware_id"), root, guard, woke)
         self.store.tick = self.tick
         self.may_reboot = False  # the caller can go on from a deep sleep
         self.begin(self._hardware, self._rtc, sleeper, False)
@@ -71,6 +79,12 @@ class Executor:
     def begin(self, storage: "Any", clock: "Any", sleeper: "Any", on_bench: bool) -> None:
         """Start afresh on these parts."""
         self.log = Log(self.root, self.config, on_bench)
+        self.sundial = sundial_for(clock, self.log, self.config)
+        self.counter = None
+        if "count" in self.config:
+            from forebay_node.counter import Counter
+
+            self.counter = Counter(self.config)
         self.storage = storage
         self.clock = clock
         self.sleeper = sleeper
@@ -78,18 +92,30 @@ class Executor:
         self.control = Controller(self.config)
         self.reason = self.uptime_ms = self._schedule_id = 0
         self.credit_uj = self._grant_uj = self._step_ms = self._left_ms = 0
+        self._slack_ms = 0  # how far the step's credit reaches beyond the time to decide again
         self._carry_uj = self.config.get("carry_uj", 0)
         self._ticks_ms = clock.ticks_ms()
 
     def tick(self) -> int:
         """Feed the watchdog and guard the real stores, on the bench too. Returns ms until due."""
-        self._feed()
+        self.feed()
         return self._hardware.poll()
 
-    def _feed(self) -> None:
+    def start_watchdog(self, timeout_ms: int) -> None:
+        if timeout_ms:
+            from machine import WDT
+
+            self._watchdog = WDT(timeout=timeout_ms)
+
+    def feed(self) -> None:
         if self._watchdog:
             self._watchdog.feed()
             self._rtc.expect_reset(self.nap_ms // 500)
+
+    def now_s(self) -> "int | None":
+        """Node time, estimated if the clock is lost; None if there is not even an estimate."""
+        now_s = self.clock.now_s()
+        return self.sundial.now_s(now_s, self._step_ms - self._left_ms) if self.sundial else now_s
 
     def advance(self, decide: bool = False) -> None:
         """Note the time that has passed, and begin the next step if it is due."""
@@ -100,27 +126,34 @@ class Executor:
         self._left_ms -= ms
         schedule = self.store.schedule
         schedule_id = schedule.id if schedule else 0
-        if decide or self._left_ms <= 0 or schedule_id != self._schedule_id:
+        if decide or self._left_ms <= self._slack_ms or schedule_id != self._schedule_id:
             self._step()
 
     def _step(self) -> None:
         config = self.config
         storage = self.storage
         storage.measure()
+        ms = self._step_ms - self._left_ms
         sc = sc_content(storage.sc_mv, config.get("sc_mv"))
         battery = battery_content(storage.battery_mv, config.get("battery_curve"))
-        now_s: Any = self.clock.now_s()
-        ms = self._step_ms - self._left_ms
         harvest_uj = -1 if storage.harvest_nw < 0 else integrate_uj(storage.harvest_nw, ms)
-        self.log.step(now_s, ms, harvest_uj, sc, battery, self.reason)
+        if self.counter:
+            expected_uj = integrate_uj(self.control.harvest_nw, ms)
+            gained_uj = expected_uj if harvest_uj < 0 else harvest_uj
+            battery = self.counter.step(storage.battery_mv, sc, gained_uj, ms)
+        now_s: Any = self.clock.now_s()
+        dating = 0
+        if sundial := self.sundial:
+            now_s = sundial.step(now_s, ms, sc, battery, self.store.schedule)
+            dating = sundial.flags
+        self.log.step(now_s, ms, harvest_uj, sc, battery, self.reason, dating)
 
         self.reason = self.store.seek(now_s) if config else record.REASON_NO_CONFIG
         schedule: Any = self.store.schedule
         schedule_id = schedule.id if schedule else 0
         if schedule_id != self._schedule_id:
             self._schedule_id = schedule_id
-            self.control = Controller(config)  # its doubts were about the old schedule
-        control = self.control
+            self.control = Controller(config)  # what it has learned was about the old schedule
         step_s = config.get("step_s", 600)
         if self.reason:
             step_s -= (now_s or 0) % step_s  # so that log rows still begin on the hour
@@ -131,18 +164,33 @@ class Executor:
             step_s = min(step_s, schedule.left_s)
             if sc < 0 or battery < 0:
                 self.reason = record.REASON_NO_SENSORS
-        control.decide(schedule, step_s, sc, battery)
+        # The controller takes a full supercapacitor for a surplus, however early the driver stops.
+        sc = min(sc * FULL // storage.sc_top, FULL) if sc > 0 else sc
+        self._decide(schedule, step_s, sc, battery)
+        if self.link.server:
+            self.link.server.leave_if_idle()
+
+    def _decide(self, schedule: "Any", step_s: int, sc: int, battery: int) -> None:
+        """A board that sleeps through wakes for no step: it begins one when it is next awake."""
+        config, control, storage = self.config, self.control, self.storage
+        sleeps_through = "sleep_through" in config and not self.on_bench
+        # The time by which the last step ran over is added, so that the controller's sums hold.
+        late_s = max(self._slack_ms - self._left_ms, 0) // 1000 if sleeps_through else 0
+        control.decide(
+            schedule, min(step_s + late_s, LONGEST_SLEEP_S), sc, battery, storage.may_charge
+        )
         storage.route(control.battery_share, control.charge_share)
 
         saved_uj = min(self.credit_uj - self._unearned_uj(), self._carry_uj)
-        self._step_ms = self._left_ms = ms = step_s * 1000
-        self._grant_uj = integrate_uj(control.power_nw + config.get("reports_nw", 0), ms)
+        power_nw = control.power_nw + config.get("reports_nw", 0)
+        credit_s = step_s
+        if sleeps_through:
+            credit_s = max(min(_MOST_GRANT_UJ // (power_nw // 1000 + 1), LONGEST_SLEEP_S), step_s)
+        self._slack_ms = (credit_s - step_s) * 1000
+        self._step_ms = self._left_ms = credit_s * 1000
+        self._grant_uj = integrate_uj(power_nw, self._step_ms)
         self.credit_uj = saved_uj + self._grant_uj
-        if self.link.server:
-            self.link.server.leave_if_idle()
 
     def _unearned_uj(self) -> int:
         """The part of this step's energy that belongs to the time still to come."""
         return scale(self._grant_uj, self._left_ms, self._step_ms) if self._left_ms > 0 else 0
-
-    _unripe_uj = _unearned_uj

@@ -1,4 +1,4 @@
-"""Light and deep sleep, with windows in which the host can get a word in."""
+"""Light and deep sleep, and the times at which a host can get a word in."""
 
 import json
 import sys
@@ -7,7 +7,7 @@ import time
 import machine
 from micropython import const
 
-from forebay_wire.scales import TICKS
+from forebay_wire.scales import INVERTED_HOST, TICKS, WINDOW_EVERY_MS, WINDOW_MS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -16,10 +16,14 @@ if TYPE_CHECKING:
     from forebay_node.executor import Executor
 
 _BOOT_WINDOW_MS = const(10000)
-_WINDOW_MS = const(200)
-_WINDOW_EVERY_MS = const(20000)
+_FLAT_WINDOW_MS = const(1000)  # a longer one could bring a flat cell down again
+_AWAKE_MS = const(1000)  # an awake chip drains a store sooner than its driver expects
 _SHORTEST_LIGHT_MS = const(20)
 _SHORTEST_DEEP_MS = const(20000)  # below this, a boot costs more than it saves
+_RTC_MEMORY_BYTES = const(2048)
+# WATCHDOG.CTRL, at the alias that clears bits, and its ENABLE bit: RP2040 datasheet, 2.1.2 and 4.7.
+_WATCHDOG_CLEAR = const(0x4005B000)
+_WATCHDOG_ENABLE = const(0x40000000)
 
 
 class Sleeper:
@@ -28,84 +32,133 @@ class Sleeper:
     def __init__(self, node: "Executor") -> None:
         self._node = node
         self._chip: Any = machine
-        self._esp32 = sys.platform == "esp32"
-        self._deep = self._esp32 and node.config["sleep"] == 2
+        self._esp32: Any = __import__("esp32") if sys.platform == "esp32" else None
+        config = node.config
+        self._deep = self._esp32 and config["sleep"] == 2
         self.woke = self._deep and machine.reset_cause() == self._chip.DEEPSLEEP_RESET
+        self._windows = "sleep_through" not in config
         self._opened_ms = time.ticks_ms()
         self._window_ms = _BOOT_WINDOW_MS
+        self._host: Any = None
+        if "host_pin" in config:
+            self._host_level = level = 0 if config["inverted"] & INVERTED_HOST else 1
+            try:
+                # A button needs a pull-up. A cable's pin has a divider of its own.
+                pull = None if level else machine.Pin.PULL_UP
+                self._host = self._chip.Pin(config["host_pin"], machine.Pin.IN, pull)
+                self._esp32.wake_on_ext0(self._host, level)
+            except (ValueError, AttributeError):  # then it is seen at the next wake
+                pass
 
     def sleep_ms(self, ms: int) -> None:
         node = self._node
         link = node.link
         since_ms = time.ticks_diff(time.ticks_ms(), self._opened_ms)
-        if not 0 <= since_ms < _WINDOW_EVERY_MS:
+        called = self._called()
+        if called or (self._windows and not 0 <= since_ms < WINDOW_EVERY_MS):
             self._opened_ms = time.ticks_ms()
-            self._window_ms = _WINDOW_MS
+            self._window_ms = _BOOT_WINDOW_MS if called else WINDOW_MS
             since_ms = 0
-        if since_ms < self._window_ms:
-            link.sleep_ms(min(ms, self._window_ms - since_ms))
+        if 0 <= since_ms < self._window_ms:
+            link.sleep_ms(min(ms, self._window_ms - since_ms, _AWAKE_MS))
         elif (link.server and link.server.busy) or ms < _SHORTEST_LIGHT_MS:
-            link.sleep_ms(min(ms, 1000))
+            link.sleep_ms(min(ms, _AWAKE_MS))
         else:
+            self._window_ms = 0  # or it would open again when the ticks wrap
             self._hold(True)
             try:
                 if self._deep and node.may_reboot and ms >= _SHORTEST_DEEP_MS:
                     self._sleep_deeply(ms)
-                # Up to the next window at most, and so far below the rp2's limit of 71 minutes.
-                machine.lightsleep(min(ms, node.nap_ms, _WINDOW_EVERY_MS - since_ms))
+                if self._windows:
+                    machine.lightsleep(min(ms, node.nap_ms, WINDOW_EVERY_MS - since_ms))
+                else:
+                    self._sleep_through(ms)
             finally:
                 self._hold(False)
+                node.clock.now_s()  # puts right an RTC that stopped
 
     def resume(self) -> None:
         """After a deep sleep, go on where the node left off."""
+        node = self._node
         if self.woke:
             rtc = self._chip.RTC()
             try:
                 check, ticks_ms, rtc_ms, states = json.loads(rtc.memory())
             except (ValueError, TypeError):
                 check = None
-            if check == self._node.config["hardware_id"]:
-                for part, state in zip(self._parts(), states):
-                    for name in state:
-                        setattr(part, name, state[name])
+            if check == node.config["hardware_id"]:
+                for name, part in self._parts():
+                    for key, value in states.get(name, {}).items():
+                        setattr(part, key, value)
                 ticks_ms += time.time_ns() // 1000000 - rtc_ms
-                self._node.clock.offset_ms = ((ticks_ms - time.ticks_ms()) & TICKS) - TICKS - 1
-                self._window_ms = _WINDOW_MS
+                node.clock.offset_ms = ((ticks_ms - time.ticks_ms()) & TICKS) - TICKS - 1
+                node.store.select(node.now_s())
+                self._window_ms = WINDOW_MS if self._windows else 0
             # Used once: a later sleep of the program's own must not bring it back.
             rtc.memory(b"")
         # The pins are driven again before their hold is released, so that they do not glitch.
-        self._node.storage.spent(0, -1)
-        self._node.tick()
+        node.storage.spent(0, -1)
+        node.tick()
         self._hold(False)
+        if node.storage.empty and not self._windows:
+            self._window_ms = min(self._window_ms, _FLAT_WINDOW_MS)
+
+    def _called(self) -> bool:
+        return self._host is not None and self._host.value() == self._host_level
+
+    def _sleep_through(self, ms: int) -> None:
+        """One light sleep, with no wakes to feed a watchdog: it guards the chip while awake."""
+        node = self._node
+        watchdog_ms = node.config["watchdog_ms"]
+        chip = getattr(sys.implementation, "_machine", "")
+        nap_ms = ms
+        try:
+            if not watchdog_ms:
+                pass
+            elif self._esp32:
+                node.start_watchdog(ms + watchdog_ms)
+            elif chip.endswith("RP2040"):
+                self._chip.mem32[_WATCHDOG_CLEAR] = _WATCHDOG_ENABLE
+            else:
+                nap_ms = node.nap_ms
+            start_ms = time.ticks_ms()
+            left_ms = ms
+            while left_ms > 0 and not self._called():  # any interrupt wakes an rp2
+                machine.lightsleep(min(left_ms, nap_ms))
+                node.feed()
+                left_ms = ms - time.ticks_diff(time.ticks_ms(), start_ms)
+        finally:
+            node.start_watchdog(watchdog_ms)
 
     def _parts(self) -> list:
         node = self._node
-        parts = [node, getattr(node.storage, "monitor", None)]
-        for name in ("control", "log", "storage", "clock", "sundial", "tasks"):
-            parts.append(getattr(node, name, None))
-        return [part for part in parts if part]
+        parts = [("node", node), ("monitor", getattr(node.storage, "monitor", None))]
+        for name in ("control", "log", "storage", "clock", "sundial", "counter"):
+            parts.append((name, getattr(node, name, None)))
+        return [part for part in parts if part[1]]
 
     def _sleep_deeply(self, ms: int) -> None:
-        # Running state is in integer attributes. RTC memory costs no flash write.
-        states = [
-            {
-                name: value
-                for name, value in part.__dict__.items()
-                if type(value) in (int, bool) or name == "memory"
+        """RTC memory costs no flash write. Returns only if the state does not fit in it."""
+        states = {
+            name: {
+                key: value
+                for key, value in part.__dict__.items()
+                if type(value) in (int, bool) or key == "memory"
             }
-            for part in self._parts()
-        ]
+            for name, part in self._parts()
+        }
         node = self._node
         now = [node.config["hardware_id"], node.clock.ticks_ms(), time.time_ns() // 1000000]
-        self._chip.RTC().memory(json.dumps(now + [states]).encode())
-        # Where single pins can be held (the C6; the S3 since 1.29), there is no such switch.
-        if hold_all := getattr(__import__("esp32"), "gpio_deep_sleep_hold", None):
-            hold_all(True)
-        machine.deepsleep(ms)
+        data = json.dumps(now + [states], separators=(",", ":")).encode()
+        if len(data) <= _RTC_MEMORY_BYTES:
+            self._chip.RTC().memory(data)
+            # Where single pins can be held (the C6; the S3 since 1.29), there is no such switch.
+            if hold_all := getattr(self._esp32, "gpio_deep_sleep_hold", None):
+                hold_all(True)
+            machine.deepsleep(ms)
 
     def _hold(self, hold: bool) -> None:
         """An ESP32 lets go of its outputs while it sleeps, unless they are held."""
         if self._esp32:
-            for pin in getattr(self._node.storage, "switches", ()):
-                if pin is not None:
-                    pin.init(hold=hold)
+            for pin in getattr(self._node.storage, "outputs", ()):
+                pin.init(hold=hold)

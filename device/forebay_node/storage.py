@@ -1,6 +1,6 @@
 """What the runtime sees of the power path, and the integer arithmetic of its energies."""
 
-from forebay_wire.scales import FULL
+from forebay_wire.scales import FULL, LONGEST_SLEEP_S
 
 
 class Storage:
@@ -9,6 +9,8 @@ class Storage:
     sc_mv = battery_mv = harvest_nw = -1  # not measured
     empty = False  # both stores are at their lower cut-offs
     failed = False  # the current monitor does not answer
+    may_charge = True  # the battery is inside its charging window
+    sc_top = FULL  # the content at which the supercapacitor is given no more
 
     def measure(self) -> None:
         """Update the voltages, and the harvest's mean since the last call."""
@@ -28,7 +30,7 @@ class Storage:
 
     def poll(self) -> int:
         """Do what is due between steps. Returns the milliseconds until more is."""
-        return 3600000
+        return LONGEST_SLEEP_S * 1000
 
     def park(self) -> None:
         """Set the switches to the state in which they can be left unwatched."""

@@ -19,3 +19,14 @@ LONGEST_SLEEP_S = 3900
 # A board that keeps windows for a host listens for so long, this often.
 WINDOW_MS = 200
 WINDOW_EVERY_MS = 20000
+
+# A store that has reached a cut-off stays cut off until its content has moved back this far.
+HYSTERESIS = 300
+
+# In config.json's "inverted", after the bits 1, 2 and 4 of the three switches.
+INVERTED_SENSE = 8
+INVERTED_HOST = 16
+
+# A thermistor's curve counts from 0 to FULL, from this many tenths of a degree Celsius downwards.
+HOTTEST_DC = 800
+STEPS_A_DC = 8

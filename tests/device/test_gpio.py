@@ -7,7 +7,7 @@ import pytest
 
 from forebay.node.spec import LIPO_CURVE, Battery, Supercap
 from forebay_wire.scales import FULL
-from support.runtime import CHARGE, ENABLE, SOURCE, WIRED, on_rig, with_board
+from support.runtime import CHARGE, ENABLE, SOURCE, WIRED, on_rig, released_config, with_board
 
 _DRIVER = f"""
         driver = rig.boot(NOW_S).storage
@@ -72,7 +72,7 @@ def test_cut_offs_have_hysteresis(tmp_path):
         rig.show([pins(mv, 3800)[0] for mv in (2000, 1020, 995, 1020, 1080, 1100, 1020)])
         rig.show([pins(mv, 3800)[1] for mv in (2000, 2690, 2705, 2690, 2670, 2655, 2690)])
     """
-    assert on_rig(tmp_path, _DRIVER + script) == [[0, 0, 1, 1, 1, 0, 0]] * 2
+    assert on_rig(tmp_path, _DRIVER + script, released_config(WIRED)) == [[0, 0, 1, 1, 1, 0, 0]] * 2
 
 
 def test_time_under_a_cut_off_is_not_made_up_for(tmp_path):
@@ -113,7 +113,7 @@ def test_pins_are_first_driven_from_a_measurement_and_rest_when_the_program_ends
     """
     running, parked = on_rig(tmp_path, script)
     assert running == [[SOURCE, 1], [CHARGE, 0], [ENABLE, 1]]
-    assert parked == [[SOURCE, 0], [CHARGE, 0], [ENABLE, 1]]
+    assert parked == [[SOURCE, 1], [CHARGE, 1], [ENABLE, 1]]
 
 
 def test_the_monitor_gives_the_mean_over_time_and_resolves_microamps(tmp_path):

@@ -57,21 +57,30 @@ class Pin:
         self.number = number
 
     def init(self, mode, value):
-        levels[self.number] = int(value)
+        levels[self.number] = int(bool(value))
+
+    def value(self, value=None):
+        if value is not None:
+            levels[self.number] = int(value)
+        return levels[self.number]
 
 
 class ADC:
+    CORE_TEMP = 4
+
     def __init__(self, pin):
-        self._number = pin.number
+        self._number = getattr(pin, "number", pin)
 
     def read_u16(self):
+        if pin_mv[self._number] < 0:
+            raise OSError(116)
         return min(pin_mv[self._number] * 65535 // 3300, 65535)
 
 
 class I2C:
     """An INA226 that shows `registers`."""
 
-    def __init__(self, bus, sda, scl):
+    def __init__(self, bus, sda, scl, freq=0):
         pass
 
     def writeto_mem(self, address, register, data):

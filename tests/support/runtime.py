@@ -30,6 +30,7 @@ WIRED = replace(
         source_pin=SOURCE,
         charge_pin=CHARGE,
         harvest_enable_pin=ENABLE,
+        least_supply_v=0.0,  # behind a boost converter
     ),
 )
 SENSOR = replace(WIRED, radio=None, sensing=Sensing(0.05, min_interval_s=2, max_interval_s=1800))
@@ -39,13 +40,20 @@ def with_board(node, **keys):
     return replace(node, board=replace(node.board, **keys))
 
 
+def released_config(node):
+    """Its config.json as the first release wrote it, which knew nothing of the stores' limits."""
+    later = ("check", "inverted", "limits", "sc_keep")
+    return {key: value for key, value in device_config(node).items() if key not in later}
+
+
 def prepare(folder, node, **frames):
     """Put the rig, a node's configuration and each frame NAME.fbs in a folder."""
     for name in _RIG:
         if not (folder / name).with_suffix(".mpy").exists():
             shutil.copy(Path(__file__).with_name(name), folder)
     if node:
-        (folder / "config.json").write_text(json.dumps(device_config(node)))
+        config = node if isinstance(node, dict) else device_config(node)
+        (folder / "config.json").write_text(json.dumps(config))
     for name, frame in frames.items():
         (folder / f"{name}.fbs").write_bytes(frame)
 

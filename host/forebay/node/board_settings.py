@@ -1,41 +1,154 @@
 """The [board] table as the device needs it."""
 
+import math
 from typing import Any
 
-from forebay.node.spec import Board, NodeSpec
+import numpy as np
+
+from forebay.node.hardware import INVERTIBLE_PINS, Board
+from forebay.node.spec import NodeSpec
+from forebay.units import DAY_S
+from forebay_wire.scales import FULL, HOTTEST_DC, STEPS_A_DC
 
 _SLEEP = {"idle": 0, "light": 1, "deep": 2}
+_MOST_S = 10**9
+_BRIGHTEST = 1.25  # of a panel's rating: in the cold, over snow, or at the edge of a cloud
+_HEAVIEST = 1.5  # of the base load, which is seldom known well
+_LAST_LOOK_S = 30  # a store that would be empty sooner than this counts as empty
+_SUPPLY_MARGIN_V = 0.05
+_FLAT = 0.15  # volts are no gauge where their error spans this much of the capacity
+_COLDEST_C, _HOTTEST_C = -40.0, 75.0  # a thermistor that reads beyond these is open or shorted
 
 
 def board_settings(node: NodeSpec) -> dict[str, Any]:
+    """An optional part has a key only if it is there."""
     board = node.board
     uart = [board.uart_id, board.uart_baud, board.uart_tx_pin, board.uart_rx_pin]
+    inverted = sum(1 << INVERTIBLE_PINS.index(name) for name in set(board.inverted_pins))
+    optional = {
+        "sleep_through": 1 if board.sleeps_through else None,
+        "host_pin": board.host_pin,
+        "count": _count(node),
+        **(_wiring(node) if board.names_pins else {}),
+    }
     return {
         "sleep": _SLEEP[board.sleep],
         "watchdog_ms": board.watchdog_ms,
         "uart": None if board.uart_id is None else uart,
-        **_wiring(board),
+        "inverted": inverted,
+        **{key: value for key, value in optional.items() if value is not None},
     }
 
 
-def _wiring(board: Board) -> dict[str, Any]:
+def peak_harvest_w(node: NodeSpec) -> float | None:
+    """The most that can reach the stores; None if node.toml does not say."""
+    panel = node.harvester
+    if node.board.peak_harvest_w or panel.rated_w is None:
+        return node.board.peak_harvest_w
+    return _BRIGHTEST * panel.rated_w * panel.converter_efficiency * max(panel.site_factor, 1)
+
+
+def _wiring(node: NodeSpec) -> dict[str, Any]:
+    board = node.board
     switches = [board.source_pin, board.charge_pin, board.harvest_enable_pin]
-    pins = [board.sc_adc_pin, board.battery_adc_pin, *switches]
-    if board.monitor is None and all(pin is None for pin in pins):
-        return {}
+    bus = [board.i2c_id, board.i2c_sda_pin, board.i2c_scl_pin]
+    senses = board.sense_enable_pin is not None
     wiring: dict[str, Any] = {
-        "pins": pins,
-        "slice_ms": board.longest_slice_ms(False),
+        "pins": [board.sc_adc_pin, board.battery_adc_pin, *switches],
+        "slice_ms": board.longest_slice_ms(peak_harvest_w(node) is not None),
         "adc_mv": round(board.adc_reference_v * 1e3),
         "dividers": [round(board.sc_divider * 1e3), round(board.battery_divider * 1e3)],
+        "sense": [board.sense_enable_pin, board.sense_settle_ms] if senses else None,
+        "gauge": [board.gauge, *bus] if board.gauge else None,
+        "thermometer": _thermometer(node),
+        "backup": 1 if node.backup else None,
+        **_limits(node),
     }
     if board.monitor:
-        wiring["monitor"] = [
-            int(board.monitor.removeprefix("ina")),
-            board.i2c_id,
-            board.i2c_sda_pin,
-            board.i2c_scl_pin,
-            board.monitor_address,
-            round(board.monitor_shunt_ohm * 1e3),
-        ]
+        model, mohm = int(board.monitor.removeprefix("ina")), round(board.monitor_shunt_ohm * 1e3)
+        wiring["monitor"] = [model, *bus, board.monitor_address, mohm]
     return wiring
+
+
+def _limits(node: NodeSpec) -> dict[str, Any]:
+    """For each store, with 0 for what is not known:
+
+    the least seconds in which the harvest can fill it, and in which the fixed load can drain it;
+    then the contents that keep the chip alive, that pay for any task, and at which a node that
+    was flat starts again. "sc_keep" is what the supercapacitor keeps while the battery can serve.
+    """
+    board, sc, battery = node.board, node.supercap, node.battery
+    peak_w = peak_harvest_w(node) or 0.0
+
+    def limits(full_j: float, leak_w: float, dead_j: float, run_j: float, restart: float) -> Any:
+        if not full_j:
+            return [0] * 5
+        drain_w = _HEAVIEST * (node.fixed_w + leak_w)
+        alive_j = dead_j + 2 * board.wake_j + drain_w * _LAST_LOOK_S
+        spans_s = [min(max(int(full_j / w), 1), _MOST_S) if w else 0 for w in (peak_w, drain_w)]
+        parts = min(alive_j / full_j, 0.85), min((alive_j + run_j) / full_j, 0.9), restart
+        return [*spans_s, *(math.ceil(part * FULL) for part in parts)]
+
+    # The board stops at its least supply, even where node.toml puts a cut-off below that.
+    dead_v = board.off_v + _SUPPLY_MARGIN_V if board.off_v < sc.max_v else 0.0
+    sc_dead_j = sc.capacitance_f * max(dead_v**2 - sc.min_v**2, 0) / 2
+    sc_run_j = max((sc.content_for_j(t.energy_j, t.peak_w) for t in node.tasks), default=0.0)
+    run_j = max((task.energy_j for task in node.tasks if not node.pulse_j(task)), default=0.0)
+    fractions, volts = np.transpose(battery.curve)
+    restart = float(np.interp(battery.restart_v or 0, volts, fractions))
+    of_sc = limits(sc.capacity_j, _leaks_w(node)[0], sc_dead_j, sc_run_j, 0)
+    keep = of_sc[2] + math.ceil(FULL * node.pulse_reserve_j / (sc.capacity_j or 1))
+    battery_last = battery.capacity_j and (board.rest_source == "higher" or sc.lithium_ion)
+    return {
+        "limits": [of_sc, limits(battery.capacity_j, _leaks_w(node)[1], 0, run_j, restart)],
+        "sc_keep": min(keep, FULL) if board.has_switches else None,
+        "clamped": 1 if board.sc_limit_v else None,
+        "battery_last": 1 if battery_last else None,
+    }
+
+
+def _leaks_w(node: NodeSpec) -> tuple[float, float]:
+    """Of the supercapacitor and the battery, when they are full."""
+    sc, battery = node.supercap, node.battery
+    return (
+        sc.leak_a * sc.max_v + sc.leak_per_day * sc.capacity_j / DAY_S,
+        battery.leak_a * battery.nominal_v + battery.leak_per_day * battery.capacity_j / DAY_S,
+    )
+
+
+def _thermometer(node: NodeSpec) -> list[Any] | None:
+    board, battery = node.board, node.battery
+    if not battery.has_window or not (board.stops_charge or board.thermistor_pin is not None):
+        return None
+    low_c = max(_COLDEST_C if battery.min_charge_c is None else battery.min_charge_c, _COLDEST_C)
+    high_c = min(_HOTTEST_C if battery.max_charge_c is None else battery.max_charge_c, _HOTTEST_C)
+    window_c = low_c, high_c, board.temperature_margin_c, board.temperature_offset_c
+    curve = [] if board.thermistor_pin is None else _thermistor_curve(board, low_c, high_c)
+    return [[round(10 * value) for value in window_c], board.thermistor_pin, curve]
+
+
+def _thermistor_curve(board: Board, *edges_c: float) -> list[list[int]]:
+    """[tenths of a millivolt, steps down from HOTTEST_DC], exact at the window's edges."""
+    coldest_dc = HOTTEST_DC - FULL // STEPS_A_DC
+    points_dc = {
+        *range(HOTTEST_DC, coldest_dc, -125),
+        coldest_dc,
+        *(round(10 * c) for c in edges_c),
+    }
+    return [
+        [round(board.thermistor_v(dc / 10) * 1e4), (HOTTEST_DC - dc) * STEPS_A_DC]
+        for dc in sorted(points_dc, reverse=True)
+    ]
+
+
+def _count(node: NodeSpec) -> list[int] | None:
+    """For a flat curve: a reading's error in mV, the efficiency, and the steady drain in nW."""
+    battery, error_v = node.battery, node.board.battery_error_v
+    fractions, volts = np.transpose(battery.curve)
+    spans = [
+        abs(np.interp(volts + step, volts, fractions) - fractions) for step in (error_v, -error_v)
+    ]
+    if not battery.capacity_j or np.max(spans) < _FLAT:
+        return None
+    drain_w = node.fixed_w + sum(_leaks_w(node)) / 2
+    return [round(error_v * 1e3), round(battery.efficiency * FULL), round(drain_w * 1e9)]

@@ -16,6 +16,7 @@ _SUPPLY_HYSTERESIS_V = 0.1
 _SLICE_MS = 5000
 _ZERO_C_K = 273.15
 _WAKE_S = 0.02  # how long the runtime keeps the chip awake at each wake, beyond a boot
+_LOAD_S = 0.25  # and after a deep sleep, to import itself and take up its state
 _SWITCHING_WAKES_AN_HOUR = 3
 
 
@@ -75,6 +76,11 @@ class Board:
         return {self.source_pin, self.charge_pin, self.harvest_enable_pin} != {None}
 
     @property
+    def stops_charge(self) -> bool:
+        """Whether the runtime can keep the harvest from the battery."""
+        return {self.charge_pin, self.harvest_enable_pin} != {None}
+
+    @property
     def measures_battery(self) -> bool:
         return self.battery_adc_pin is not None or self.gauge is not None
 
@@ -125,16 +131,23 @@ class Board:
     @property
     def wake_j(self) -> float:
         """What one wake costs. A task's energy includes one."""
-        return self.awake_w * _WAKE_S + (self.boot_j if self.sleep == "deep" else 0.0)
+        if self.sleep == "deep" and self.likely_chip == "esp32":
+            return self.boot_j + self.awake_w * (_LOAD_S + _WAKE_S)
+        return self.awake_w * _WAKE_S
 
     @property
     def runtime_w(self) -> float:
-        """The mean power of the wakes that the runtime needs for itself."""
+        return self.own_wakes_w(math.inf)
+
+    def own_wakes_w(self, longest_pause_s: float) -> float:
+        """The mean power of the runtime's own wakes, if a task wakes the chip at least so often."""
         if self.sleep == "idle":
             return self.awake_w
         switching_hz = _SWITCHING_WAKES_AN_HOUR / HOUR_S if self.has_switches else 0.0
         if self.sleeps_through:
-            return self.wake_j * max(1e3 / self.longest_slice_ms(), switching_hz)
+            slice_s = self.longest_slice_ms() / 1e3
+            reading_hz = 1 / slice_s if longest_pause_s > slice_s else 0.0
+            return self.wake_j * max(reading_hz, switching_hz)
         wakes_hz = max(1 / self.step_s, 1e3 / self.longest_slice_ms() if self.names_pins else 0)
         windows_hz = min(wakes_hz if self.sleep == "deep" else math.inf, 1e3 / WINDOW_EVERY_MS)
         return self.wake_j * wakes_hz + self.awake_w * WINDOW_MS / 1e3 * windows_hz
