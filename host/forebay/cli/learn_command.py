@@ -1,6 +1,6 @@
 """Estimate the site's harvest factor and the node's base load from a log, and print what to change.
 
-An estimate is given only if it is good to 5%.
+A value is given if it is good to 5%, and otherwise a range.
 """
 
 import argparse
@@ -51,7 +51,7 @@ def run(args: argparse.Namespace) -> None:
     changes = {name: pair for name, pair in found.items() if pair[1].differs}
     result = {
         **asdict(calibration),
-        "changes": {name: {key: new.value} for name, (key, new) in changes.items()},
+        "changes": {name: {key: new.advised} for name, (key, new) in changes.items()},
     }
     report(args, result, _summary(calibration) + "\n\n" + _advice(args.node, calibration, changes))
 
@@ -68,7 +68,10 @@ def _summary(calibration: Calibration) -> str:
 
 def _text(estimate: Estimate) -> str:
     if estimate.value is None:
-        return f"the log cannot tell: {estimate.why_not}"
+        if estimate.low is None:
+            return f"the log cannot tell: {estimate.why_not}"
+        bounds = f"from {estimate.low:.3g} to {estimate.high:.3g}"
+        return f"{bounds} ({CONFIDENCE:.0%} sure); node.toml has {estimate.stated:.3g}"
     return (
         f"{estimate.value:.3g} ± {estimate.margin:.2g} ({CONFIDENCE:.0%} sure); "
         f"node.toml has {estimate.stated:.3g}"
@@ -76,10 +79,17 @@ def _text(estimate: Estimate) -> str:
 
 
 def _advice(path: str, calibration: Calibration, changes: dict[str, tuple[str, Estimate]]) -> str:
-    lines = [f"Change in {path}:" if changes else f"The log gives no reason to change {path}."]
+    if changes:
+        lines = [f"Change in {path}:"]
+    elif calibration.site_factor.low is None and calibration.base_w.low is None:
+        lines = [f"The log cannot tell whether {path} is right."]
+    else:
+        lines = [f"The log gives no reason to change {path}."]
     for name, (key, new) in changes.items():
         remark = "; remove base_a if it is there" if key == "base_w" else ""
-        lines += ["", f"[{name}]", f"{key} = {new.value:.3g}  # was {new.stated:.3g}{remark}"]
+        if new.value is None:
+            remark = f"; rough: the middle of {new.low:.3g} to {new.high:.3g}{remark}"
+        lines += ["", f"[{name}]", f"{key} = {new.advised:.3g}  # was {new.stated:.3g}{remark}"]
     if calibration.site_factor.value is None or calibration.base_w.value is None:
         lines += ["", "A longer log tells more, and so do nights on which the node spends little."]
     return "\n".join(lines)

@@ -99,10 +99,10 @@ class Balance:
         self._harvest_j = rows.monitor_j if monitor else rows.weather_j
         self._rows, self._monitor = rows, monitor
         self._joined = np.diff(rows.time_s) == duration_s[:-1]
-        traffic_j = self._harvest_j + rows.spent_j + node.base_w * duration_s
+        traffic_j = self._harvest_j + rows.spent_j + node.fixed_w * duration_s
         self._unit_w = float(traffic_j.sum() / duration_s.sum()) or 1.0
         self._unit_j = self._unit_w * float(np.median(duration_s))
-        self._start = np.array([1.0, node.base_w / self._unit_w, 1.0, battery.efficiency])
+        self._start = np.array([1.0, node.fixed_w / self._unit_w, 1.0, battery.efficiency])
 
     def fit(self) -> Fit:
         unknowns, noise = self._start, np.log([0.1, 0.01, 0.1])

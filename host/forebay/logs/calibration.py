@@ -28,17 +28,29 @@ _BATTERY_TOLERANCE = 0.25
 
 @dataclass(frozen=True)
 class Estimate:
-    """`value` lies within `margin` of the truth, at CONFIDENCE. None: see `why_not`."""
+    """The truth lies from `low` to `high`, at CONFIDENCE. None: the log does not bound it.
+
+    `value` and `margin` are given only if that range is narrow; else see `why_not`.
+    """
 
     stated: float  # in node.toml
     value: float | None = None
     margin: float | None = None
     why_not: str | None = None
+    low: float | None = None
+    high: float | None = None
 
     @property
     def differs(self) -> bool:
         """Whether the log rules the stated value out."""
-        return self.value is not None and abs(self.value - self.stated) > (self.margin or 0)
+        return self.advised is not None
+
+    @property
+    def advised(self) -> float | None:
+        """The middle of the range, if the stated value lies outside it."""
+        if self.low is None or self.high is None or self.low <= self.stated <= self.high:
+            return None
+        return (self.low + self.high) / 2
 
 
 @dataclass(frozen=True)
@@ -80,7 +92,9 @@ def learn(log: NodeLog, weather: Harvest, node: NodeSpec) -> Calibration:
         site = Estimate(stated, why_not="no row has both light and room in the stores for it")
     else:
         site = _judge(stated, factor and (factor[0] * stated, factor[1] * stated), why_not)
-    base_w = _judge(node.base_w, base, why_not)
+    # The balance sees all that is not reported, of which node.toml states these parts elsewhere.
+    others_w = node.fixed_w - node.base_w
+    base_w = _judge(node.base_w, base and (base[0] - others_w, base[1]), why_not)
     return Calibration(site, base_w, monitor, logged_s, float(rows.duration_s.sum()), battery)
 
 
@@ -89,11 +103,12 @@ def _judge(stated: float, found: tuple[float, float] | None, why_not: str) -> Es
         return Estimate(stated, why_not=why_not)
     value, margin = found
     if value > 0 and margin <= TOLERANCE * value:
-        return Estimate(stated, value, margin)
+        return Estimate(stated, value, margin, low=value - margin, high=value + margin)
     low, high = max(value - margin, 0.0), max(value + margin, 0.0)
     if not (np.isfinite(margin) and high):
         return Estimate(stated, why_not="it does not fit this node and this weather")
-    return Estimate(stated, why_not=f"the value may be anywhere from {low:.3g} to {high:.3g}")
+    why_not = f"the value may be anywhere from {low:.3g} to {high:.3g}"
+    return Estimate(stated, why_not=why_not, low=low, high=high)
 
 
 def _battery(fit: Fit) -> tuple[float, float] | None:

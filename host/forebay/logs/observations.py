@@ -14,6 +14,8 @@ from forebay.units import DAY_S, iso
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
+_DOUBT_C = 3.0
+
 
 @dataclass(frozen=True)
 class Observations:
@@ -74,7 +76,18 @@ def log_rows(log: NodeLog, weather: Harvest, node: NodeSpec) -> tuple[Observatio
     # A whole day without light is a gap in the weather file.
     usable &= (np.bincount(rows.day, rows.weather_j) > 0)[rows.day] | (not rows.weather_j.any())
     usable &= (column("empty") == 0) & ((column("full") == 0) | (rows.weather_j == 0))
-    if node.battery.max_charge_w is not None:  # spill then needs only a full supercapacitor
-        sc_has_room = rows.sc_j.max(axis=0) < 0.95 * node.supercap.capacity_j
-        usable &= sc_has_room | (rows.weather_j < node.battery.max_charge_w * duration_s / 2)
+    usable &= column("estimated") == 0  # they may lie beside another day's weather
+    # While the battery limits its charge, spill needs only a full supercapacitor.
+    sc_has_room = rows.sc_j.max(axis=0) < 0.95 * node.supercap.capacity_j
+    limit_w = _charge_limit_w(node, weather, time_s + duration_s / 2)
+    usable &= sc_has_room | (rows.weather_j <= limit_w * duration_s / 2)
     return rows, usable
+
+
+def _charge_limit_w(node: NodeSpec, weather: Harvest, time_s: Array) -> Array:
+    """What the battery is sure to have taken, if the node's thermometer is near the file's."""
+    battery = node.battery
+    if weather.temperature_c is None:
+        return battery.charge_limit_w(None)
+    air_c = np.interp(time_s, weather.edges_s[1:] - weather.duration_s / 2, weather.temperature_c)
+    return np.minimum(*(battery.charge_limit_w(air_c + off_c) for off_c in (-_DOUBT_C, _DOUBT_C)))
