@@ -19,6 +19,9 @@ _STEP_S = 600  # smaller corrections are noise
 _MOST_EARLY_S = 10800  # a clock resumed from the log is late, unless it had run fast before
 _LEAST_DRIFT_S = 10800  # shade or a turned panel can move the day by less than this
 _MOST_DRIFT = 100  # an RC oscillator gains or loses one second in this many, at the most
+_OUT_OF_SEASON = 4  # no weather gives this many times the light that the guide expects
+_WEEK_S = 604800
+_MOST_WEEKS = 26
 
 
 def _share(capacity_mj: int, content: int) -> int:
@@ -38,13 +41,13 @@ def _nights(hours: "list[int]") -> "tuple[list[int], int]":
 
 
 def _expected(schedule: "Schedule", now_s: int) -> "list[int]":
-    """The guide's harvest for each hour of the UTC day that holds `now_s`."""
+    """The guide's harvest in µW, for each hour of the UTC day that holds `now_s`."""
     hours = [0] * 24
     for hour in range(24):
         at_s = now_s - now_s % _DAY_S + hour * _HOUR_S
         # A plan may begin or end in the middle of this day.
         if schedule.seek(at_s) or schedule.seek(at_s + _DAY_S) or schedule.seek(at_s - _DAY_S):
-            hours[hour] = layout.expand(schedule.guide[layout.HARVEST])
+            hours[hour] = layout.expand(schedule.guide[layout.HARVEST]) * schedule.unit_nw // 1000
     return hours
 
 
@@ -74,6 +77,7 @@ class Sundial:
         """The clock has been set: forget all that was estimated."""
         self.memory = [0] * 24
         self.flags = self._shift_s = self._age_s = self._weight = self._spent_uj = 0
+        self._harvest_uw = self._weeks = 0  # of the search for the season; -1 weeks once it is over
         self._stored_mj = -1
         self._lost = self._dated = self._found = False
 
@@ -113,8 +117,13 @@ class Sundial:
         if self._stored_mj >= 0:
             self._book(stored_mj - self._stored_mj + self._spent_uj // 1000, passed_s)
             self._age_s += passed_s
-            if self._age_s % _DAY_S < passed_s:
-                self._end_day(schedule)
+            try:
+                if self._age_s % _DAY_S < passed_s:
+                    self._end_day(schedule)
+                elif schedule and self._weeks > 0:
+                    self._try_season(schedule)
+            except (ValueError, OSError):  # the store deals with a damaged schedule
+                pass
         self._stored_mj = stored_mj
         self._spent_uj %= 1000
         self.flags = 0
@@ -137,20 +146,35 @@ class Sundial:
                 return
 
     def _end_day(self, schedule: "Schedule | None") -> None:
-        self._weight += 16  # the days in `memory`, in sixteenths
-        seen, night_mj = _nights(self.memory)
-        floor_mj = self._floor_nw // 1000 * _LEAST_NIGHT_H * 36 // 10  # µW h = 3.6 mJ
-        if schedule and night_mj // self._weight * 16 > floor_mj:
-            try:
-                self._align(seen, schedule)
-            except (ValueError, OSError):  # the store deals with a damaged schedule
-                pass
-        self._weight -= self._weight // _MEMORY_DAYS
+        # `_weight` counts the days in `memory`, in 18ths: a mJ in an hour is 5/18 µW.
+        weight, floor_uw = self._weight + 18, self._floor_nw // 1000
+        hours_uw = [hour // weight * 5 + hour % weight * 5 // weight for hour in self.memory]
+        self._weight = weight - weight // _MEMORY_DAYS
         self.memory = [hour - hour // _MEMORY_DAYS for hour in self.memory]
+        seen, night_uwh = _nights(hours_uw)
+        if not schedule or night_uwh <= floor_uw * _LEAST_NIGHT_H:
+            return
+        expected_uw = _expected(schedule, self._clock_s + self._shift_s)
+        self._align(seen, _nights(expected_uw)[0])
+        if self._lost and not self._weeks and schedule.period_s == layout.JULIAN_YEAR_S:
+            self._harvest_uw = sum(hours_uw) // 24 + floor_uw
+            if self._harvest_uw // _OUT_OF_SEASON > sum(expected_uw) // 24:
+                self._weeks = 1
 
-    def _align(self, seen: "list[int]", schedule: "Schedule") -> None:
+    def _try_season(self, schedule: "Schedule") -> None:
+        """After a winter without power, find the first week that has the light that was seen.
+
+        It tries one week in each step, so that no step is long.
+        """
+        ahead_s = self._weeks * _WEEK_S
+        self._weeks = self._weeks + 1 if self._weeks < _MOST_WEEKS else -1
+        expected_uw = _expected(schedule, self._clock_s + self._shift_s + ahead_s)
+        if sum(expected_uw) // 24 >= self._harvest_uw:
+            self._shift_s += ahead_s
+            self._weeks = -1
+
+    def _align(self, seen: "list[int]", expected: "list[int]") -> None:
         """Shift the time so that the nights that were seen fall on those of the guide."""
-        expected = _nights(_expected(schedule, self._clock_s + self._shift_s))[0]
         matches = [_overlap(seen, expected, hour) for hour in range(24)]
         best = max(matches)
         # By Cauchy and Schwarz, best² is at most the product of the two sums of squares.
