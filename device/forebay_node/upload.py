@@ -37,8 +37,8 @@ class Upload:
         """Start or resume an upload. Replies with the number of bytes already here."""
         store = self.store
         size, _, hardware_id, version = struct.unpack(commands.BEGIN_FORMAT, payload)
-        if version != layout.VERSION:
-            raise Refused(commands.OTHER_FORMAT, layout.VERSION)
+        if not 1 <= version <= layout.NEWEST:
+            raise Refused(commands.OTHER_FORMAT, layout.NEWEST)
         if hardware_id != store.hardware_id:
             raise Refused(commands.OTHER_HARDWARE, store.hardware_id or "")
         self.close()

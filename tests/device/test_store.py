@@ -75,7 +75,7 @@ def test_refusals_change_nothing(kind):
                 (len(flash.image), number, hardware, version),
                 (0xFFFFFFFF, number, hardware, version),
                 (size, number, hardware ^ 1, version),
-                (size, number, hardware, version + 1),
+                (size, number, hardware, version + 9),
             )
         ]
         result += [refusal(store.upload.append, b"x"), refusal(store.upload.commit)]

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from forebay.frame import decode, schedule_id
 from forebay.link.failures import RefusedError
-from forebay_wire import commands, layout, packet
+from forebay_wire import commands, packet
 
 _SETBACKS = 5  # resets or failed checks in a row that got the upload no further
 _CHECK_S = 10.0
@@ -21,7 +21,7 @@ def send_frame(
     """Upload through `request`, resuming after a reset. Returns the frame's bytes sent."""
     hardware_id = decode(frame).hardware_id
     announcement = struct.pack(
-        commands.BEGIN_FORMAT, len(frame), int(schedule_id(frame), 16), hardware_id, layout.VERSION
+        commands.BEGIN_FORMAT, len(frame), int(schedule_id(frame), 16), hardware_id, frame[3]
     )
     sent = furthest = setbacks = 0
     while True:
@@ -40,7 +40,7 @@ def send_frame(
             setbacks += 1
             if refusal.reason in (commands.NO_UPLOAD, commands.DAMAGED) and setbacks < _SETBACKS:
                 continue
-            cause = _explain(refusal, len(frame))
+            cause = _explain(refusal, len(frame), frame[3])
             if cause is None:
                 raise
             message = f"the node on {name} keeps the schedule it had: {cause}"
@@ -50,14 +50,14 @@ def send_frame(
         return sent
 
 
-def _explain(refusal: RefusedError, size: int) -> str | None:
+def _explain(refusal: RefusedError, size: int, version: int) -> str | None:
     if refusal.reason == commands.OTHER_HARDWARE and not refusal.detail.isdecimal():
         return "it has no settings. Run 'forebay flash' with its node.toml first"
     return {
         commands.OTHER_HARDWARE: "this one was planned for other hardware (stores or task). Plan "
         "with the node.toml that the node was flashed with, or flash it with the new one",
         commands.OTHER_FORMAT: f"its runtime reads schedule format version {refusal.detail}, not "
-        f"{layout.VERSION}. Run 'forebay flash' to make them match",
+        f"{version}. Run 'forebay flash' to make them match",
         commands.NO_ROOM: f"this one is too big, at {size} bytes, for the {refusal.detail} that "
         "its flash has room for. Plan fewer days or a longer step, or delete files on the board",
         commands.DAMAGED: f"this one reads back damaged from its flash ({refusal.detail}). "
