@@ -59,10 +59,12 @@ class Log:
         battery: int,
         reason: int,
         dating: int = 0,
+        spilling: bool = False,
     ) -> None:
         """Add the `ms` that have just passed. A negative harvest was not measured.
 
-        `dating` holds the row's flags if `now_s` is an estimate.
+        `dating` holds the row's flags if `now_s` is an estimate. `spilling` is the driver's word
+        that it has turned harvest away.
         """
         config = self._config
         if not config:
@@ -71,7 +73,7 @@ class Log:
         full = (sc > FULL - 400 or not config["sc_mj"]) and (
             battery > FULL - 400 or not config["battery_mj"]
         )
-        flags = record.ROW_FULL if full else 0
+        flags = record.ROW_FULL if full or spilling else 0
         if 0 <= sc < 100 and 0 <= battery < 100:
             flags |= record.ROW_EMPTY
         if now_s is None:

@@ -68,15 +68,19 @@ class Service(Server):
     def _status(self, _: bytes) -> bytes:
         node = self._node
         node.advance()
-        true_s, now_s = node.clock.now_s(), getattr(node, "now_s", node.clock.now_s)()
+        true_s, now_s = node.clock.now_s(), node.now_s()
         estimated = now_s is not None and (true_s is None or abs(now_s - true_s) > 1)
         node.store.seek(now_s)  # a deep sleep forgets the epoch
         config = node.config
         storage = node.storage
         control = node.control
         schedule = node.store.schedule
+        battery = battery_content(storage.battery_mv, config.get("battery_curve"))
         stored = [span for slot in node.store.kept[:] if (span := node.store.span(slot))]
-        return struct.pack(
+        more = struct.pack(record.STATUS_MORE, now_s or 0, len(stored))
+        for span in stored:
+            more += struct.pack(record.STORED, *span)
+        status = struct.pack(
             record.STATUS,
             (true_s is not None) * record.HAS_CLOCK
             | estimated * record.TIME_ESTIMATED
@@ -92,7 +96,7 @@ class Service(Server):
             control.level,
             getattr(schedule, "id", 0),
             config.get("hardware_id", 0),
-            now_s or 0,
+            true_s or 0,
             getattr(schedule, "start_s", 0),
             getattr(schedule, "end_s", 0),
             getattr(schedule, "period_s", 0),
@@ -103,10 +107,11 @@ class Service(Server):
             config.get("sc_mj", 0),
             config.get("battery_mj", 0),
             sc_content(storage.sc_mv, config.get("sc_mv")),
-            battery_content(storage.battery_mv, config.get("battery_curve")),
+            node.counter.content if node.counter else battery,
             min(storage.sc_mv, 32767),
             min(storage.battery_mv, 32767),
-        ) + b"".join([struct.pack(record.STORED, *span) for span in stored])
+        )
+        return status + more
 
     def _read_log(self, payload: bytes) -> bytes:
         node = self._node

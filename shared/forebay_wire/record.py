@@ -22,7 +22,9 @@ MONITOR_FAILED = 8
 LOG_FAILED = 16
 SLOT_DAMAGED = 32
 TIME_ESTIMATED = 64  # without HAS_CLOCK if the clock is lost, with it if it has drifted
-# After STATUS, one of these for each stored schedule, the newest first: id, start, end, period.
+# After STATUS: the estimated time and a count. Then that many stored schedules, the newest first,
+# each as its id, start, end and period.
+STATUS_MORE = "<iB"
 STORED = "<Iiii"
 
 SET_CLOCK = "<i"  # node time
@@ -53,6 +55,16 @@ ROW_RESTART = 2  # an unknown time has passed since the row before
 ROW_FULL = 4  # both stores were full at some step, so harvest may have been turned away
 ROW_EMPTY = 8
 ROW_ESTIMATED = 16  # start_s is an estimate: of a lost clock with ROW_NO_CLOCK, else for drift
+
+# The status that a program sends home: version, clock and faults; mode and reason; the low half
+# of the newest schedule's id; minutes, in three bytes; the supercapacitor's and the battery's
+# contents; the battery's volts; the power. docs/updates.md gives the units.
+BRIEF = "<BBHHBBBBB"
+BRIEF_VERSION = 1
+BRIEF_UNKNOWN = 255
+BRIEF_STEPS = 250  # of a content
+BRIEF_MV = 25
+BRIEF_NW = 2000  # the unit of the power, which is coded as in a guide row
 
 # READ_LOG asks for (bench, segment, offset), and gets the bytes there. Segment 0 gets LOG_SPAN:
 # the numbers of the oldest and the newest segment.

@@ -6,7 +6,7 @@ import sys
 from forebay.cli.output import progress, report, table
 from forebay.cli.port_options import add_port_options, open_client
 from forebay.files import check_outputs
-from forebay.link.node_status import read_status
+from forebay.link.node_status import read_status, warn_of_clock
 from forebay.logs.download import LogRow, read_log
 from forebay.logs.export import log_csv_text, write_log_csv
 from forebay.units import iso, si, span
@@ -27,6 +27,7 @@ def run(args: argparse.Namespace) -> None:
     with open_client(args) as client, progress("downloading") as advance:
         status = read_status(client)
         log = read_log(client, bench=args.bench, progress=advance)
+    warn_of_clock(status)
     rows = log.rows
     if args.output:
         write_log_csv(args.output, log)
@@ -43,6 +44,7 @@ def run(args: argparse.Namespace) -> None:
         "spent_j": sum(row.spent_j for row in rows),
         "damaged_rows": log.damaged,
         "undated_rows": log.undated,
+        "estimated_rows": sum(row.estimated for row in rows),
         "output": args.output,
     }
     report(args, result, _summary(rows))
@@ -64,9 +66,11 @@ def _summary(rows: tuple[LogRow, ...]) -> str:
         harvest = si(harvest_j, "J") + (", estimated from the stores' balance" * estimated)
         if full_s := sum(row.duration_s for row in rows if row.full):
             harvest += f"; a lower bound, as both stores were full for {span(full_s)}"
+    guessed = sum(row.estimated for row in rows)
+    doubt = f"; the times of {guessed} are the node's estimates" if guessed else ""
     return table(
         [
-            ("rows", f"{len(rows)}, {iso(start_s)} to {iso(end_s)}"),
+            ("rows", f"{len(rows)}, {iso(start_s)} to {iso(end_s)}{doubt}"),
             (
                 "covered",
                 f"{span(covered_s)}; the node started {sum(r.restart for r in rows)} times",

@@ -8,7 +8,7 @@ from forebay.cli.output import progress, report
 from forebay.cli.port_options import add_port_options, open_client
 from forebay.errors import ForebayWarning
 from forebay.frame import Schedule, read_schedule, schedule_id
-from forebay.link.node_status import set_clock
+from forebay.link.node_status import Status, read_status, set_clock, warn_of_clock
 from forebay.units import iso
 
 
@@ -25,8 +25,13 @@ def run(args: argparse.Namespace) -> None:
             sent = client.upload(frame, advance)
         if not args.keep_clock:
             set_clock(client, time.time())
-    if not args.keep_clock:
-        _warn_unless_current(schedule, time.time())
+        status = read_status(client)
+    if args.keep_clock:
+        warn_of_clock(status)
+    else:
+        _warn_unless_current(schedule, status, time.time())
+    under = next((held for held in status.stored if held.period_s), None)
+    under_id = under.schedule_id if under and not schedule.period_s else None
     result = {
         "port": client.name,
         "schedule_id": schedule_id(frame),
@@ -35,6 +40,7 @@ def run(args: argparse.Namespace) -> None:
         "wire_bytes": client.wire_bytes,
         "retries": client.retries,
         "clock_set": not args.keep_clock,
+        "returns_to": under_id,
     }
     if sent:
         resumed = f"the last {sent} of " if sent < len(frame) else ""
@@ -45,16 +51,20 @@ def run(args: argparse.Namespace) -> None:
     else:
         how = "The node had it already."
     clock = "" if args.keep_clock else " Its clock is set."
-    report(args, result, f"Schedule {result['schedule_id']} is on {client.name}.\n{how}{clock}")
+    lines = [f"Schedule {result['schedule_id']} is on {client.name}.", how + clock]
+    if under_id:
+        lines.append(f"Outside its dates the node follows the repeating schedule {under_id}.")
+    report(args, result, "\n".join(lines))
 
 
-def _warn_unless_current(schedule: Schedule, now_s: float) -> None:
+def _warn_unless_current(schedule: Schedule, status: Status, now_s: float) -> None:
     start_s, end_s = schedule.edges_s[[0, -1]]
     if not schedule.period_s and not start_s <= now_s < end_s:
+        older = next((held.schedule_id for held in status.stored if held.covers(now_s)), None)
+        instead = f"the older schedule {older}" if older else "its safe policy"
         warnings.warn(
             f"the schedule runs from {iso(start_s)} to {iso(end_s)}, which does not cover the "
-            "present; outside that time the node follows its safe policy. To start today, plan "
-            "with --start now",
+            f"present, so the node follows {instead}. To start today, plan with --start now",
             ForebayWarning,
             stacklevel=1,
         )

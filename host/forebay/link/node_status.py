@@ -2,14 +2,18 @@
 
 import struct
 import time
+import warnings
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from forebay.errors import ForebayError, InputError
+from forebay.errors import ForebayError, ForebayWarning, InputError
+from forebay.frame import repeat_text
 from forebay.link.client import Client
-from forebay.units import DAY_S, iso, si, span
+from forebay.units import iso, si, span
 from forebay_wire import commands, record
 from forebay_wire.scales import EPOCH_UNIX_S, FULL, WHOLE
+
+_CLOCK_REMEDY = "run 'forebay status --set-clock'"
 
 MODES = {commands.MODE_PLAN: "plan", commands.MODE_FEEDBACK: "feedback", commands.MODE_SAFE: "safe"}
 
@@ -25,7 +29,7 @@ REASONS = {
         "other_hardware",
         "its schedule was made for other hardware; plan with the node.toml that was flashed",
     ),
-    record.REASON_LOST_CLOCK: ("lost_clock", "its clock is lost; run 'forebay status --set-clock'"),
+    record.REASON_LOST_CLOCK: ("lost_clock", f"its clock is lost; {_CLOCK_REMEDY}"),
     record.REASON_NOT_STARTED: ("not_started", "its schedule has not started yet"),
     record.REASON_EXPIRED: ("expired", "its schedule has expired; plan and upload a new one"),
     record.REASON_NO_SENSORS: (
@@ -34,7 +38,7 @@ REASONS = {
     ),
 }
 
-_FAULTS = {
+FAULTS = {
     record.MONITOR_FAILED: "the current monitor does not answer",
     record.LOG_FAILED: "the log cannot be written",
     record.SLOT_DAMAGED: "a stored schedule is damaged",
@@ -45,6 +49,23 @@ _MODE_TEXT = {
     "safe": "safe policy",
 }
 _CLOCK_TOLERANCE_S = 5
+
+
+@dataclass(frozen=True)
+class StoredSchedule:
+    """A schedule in a node's flash. Times are Unix seconds."""
+
+    schedule_id: str
+    start_s: int
+    end_s: int
+    period_s: int  # 0: it does not repeat
+
+    def covers(self, time_s: float) -> bool:
+        return bool(self.period_s) or self.start_s <= time_s < self.end_s
+
+    def describe(self) -> str:
+        repeats = repeat_text(self.period_s)
+        return f"{self.schedule_id}, {iso(self.start_s)} to {iso(self.end_s)}{repeats}"
 
 
 @dataclass(frozen=True)
@@ -74,16 +95,18 @@ class Status:
     battery_v: float | None
     on_bench: bool
     faults: tuple[str, ...]
+    estimated_time_s: int | None = None  # what it goes by, if its clock is lost or has drifted
+    stored: tuple[StoredSchedule, ...] = ()  # the newest first; older runtimes do not tell
 
     def as_dict(self) -> dict[str, Any]:
         return asdict(self)
 
     def describe(self) -> str:
         """A few lines for a person."""
-        why = dict(REASONS.values()).get(self.reason or "", self.reason)
         rows = {
-            "node": _MODE_TEXT.get(self.mode, self.mode) + (f": {why}" if why else ""),
+            "node": mode_text(self.mode, self.reason),
             "schedule": self._schedule_text(),
+            "then": self._next_text(),
             "clock": self._clock_text(),
             "supercap": _store_text(self.sc, self.sc_j, self.sc_v),
             "battery": _store_text(self.battery, self.battery_j, self.battery_v),
@@ -97,21 +120,41 @@ class Status:
     def _schedule_text(self) -> str:
         if self.start_s is None or self.end_s is None:
             return "none"
-        text = f"{self.schedule_id}, {iso(self.start_s)} to {iso(self.end_s)}"
-        if self.period_s:
-            text += f", repeats {'daily' if self.period_s == DAY_S else 'yearly'}"
-        return text + ("" if self.epoch is None else f", now in epoch {self.epoch}")
+        held = StoredSchedule(self.schedule_id or "", self.start_s, self.end_s, self.period_s)
+        return held.describe() + ("" if self.epoch is None else f", now in epoch {self.epoch}")
+
+    def _next_text(self) -> str | None:
+        """The schedule that takes over next, by the node's rule: the newest that covers a time."""
+        now_s = self.estimated_time_s or self.time_s
+        edges_s = [s for held in self.stored for s in (held.start_s, held.end_s)]
+        for edge_s in sorted(s for s in edges_s if now_s is not None and s > now_s):
+            held = next((held for held in self.stored if held.covers(edge_s)), None)
+            if held and held.schedule_id != self.schedule_id:
+                return held.describe()
+        return None
 
     def _clock_text(self) -> str:
-        if self.time_s is None:
-            return "lost"
+        if self.estimated_time_s is None:
+            return f"lost; {_CLOCK_REMEDY}" if self.time_s is None else self._time_text(self.time_s)
+        state = "lost" if self.time_s is None else "has drifted"
+        return (
+            f"{state}, and estimated as {self._time_text(self.estimated_time_s)}; {_CLOCK_REMEDY}"
+        )
+
+    def _time_text(self, time_s: int) -> str:
         if self.on_bench:
-            return f"{iso(self.time_s)} (the bench's)"
-        ahead_s = self.time_s - time.time()
+            return f"{iso(time_s)} (the bench's)"
+        ahead_s = time_s - time.time()
         if abs(ahead_s) <= _CLOCK_TOLERANCE_S:
-            return iso(self.time_s)
+            return iso(time_s)
         side = "ahead of" if ahead_s > 0 else "behind"
-        return f"{iso(self.time_s)}, {span(abs(ahead_s))} {side} this computer"
+        return f"{iso(time_s)}, {span(abs(ahead_s))} {side} this computer"
+
+
+def mode_text(mode: str, reason: str | None) -> str:
+    """What decides a node's power, and why, for a person."""
+    why = dict(REASONS.values()).get(reason or "", reason)
+    return _MODE_TEXT.get(mode, mode) + (f": {why}" if why else "")
 
 
 def _store_text(content: float | None, energy_j: float | None, volts: float | None) -> str:
@@ -138,6 +181,13 @@ def read_status(client: Client) -> Status:
     flags, mode, reason, battery_share, charge_share, level, schedule, hardware = fields[:8]
     now_s, start_s, end_s, period_s, epoch, power_nw, credit_uj, harvest_nw = fields[8:16]
     sc_mj, battery_mj, sc, battery, sc_mv, battery_mv = fields[16:]
+    size, tail = struct.calcsize(record.STORED), reply[struct.calcsize(record.STATUS) :]
+    estimate_s, spans = now_s, []
+    if len(tail) >= struct.calcsize(record.STATUS_MORE):
+        estimate_s, count = struct.unpack_from(record.STATUS_MORE, tail)
+        tail = tail[struct.calcsize(record.STATUS_MORE) :]
+        count = min(count, len(tail) // size)
+        spans = list(struct.iter_unpack(record.STORED, tail[: count * size]))
     scheduled = flags & record.HAS_SCHEDULE
     configured = reason != record.REASON_NO_CONFIG
     if not configured:
@@ -165,8 +215,25 @@ def read_status(client: Client) -> Status:
         sc_v=_measured(sc_mv, 1e3),
         battery_v=_measured(battery_mv, 1e3),
         on_bench=bool(flags & record.ON_BENCH),
-        faults=tuple(text for flag, text in _FAULTS.items() if flags & flag),
+        faults=tuple(text for flag, text in FAULTS.items() if flags & flag),
+        estimated_time_s=estimate_s + EPOCH_UNIX_S if flags & record.TIME_ESTIMATED else None,
+        stored=tuple(
+            StoredSchedule(f"{number:08x}", from_s + EPOCH_UNIX_S, to_s + EPOCH_UNIX_S, every_s)
+            for number, from_s, to_s, every_s in spans
+        ),
     )
+
+
+def warn_of_clock(status: Status) -> None:
+    """For a command that leaves the clock as it finds it."""
+    if status.time_s is None and not status.on_bench:
+        meanwhile = "goes by an estimate" if status.estimated_time_s else "follows its safe policy"
+        warnings.warn(
+            f"the node's clock is lost, so it {meanwhile}; {_CLOCK_REMEDY}. (Opening the port "
+            "resets some ESP32 boards, which loses the clock each time.)",
+            ForebayWarning,
+            stacklevel=2,
+        )
 
 
 def set_clock(client: Client, unix_s: float) -> None:

@@ -7,7 +7,7 @@ import zlib
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 from forebay.errors import ForebayError, ForebayWarning
 from forebay.link.client import Client
@@ -20,6 +20,7 @@ _MOST_SEGMENTS = 100_000
 # A row's length comes from the tick counter and its start from the RTC, so they differ a little.
 _SLACK_S = 2
 _SLACK = 0.01
+_SETTLED_S = 7200  # an estimate that has found the hour moves by less than this
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ class LogRow:
     restart: bool  # the node had just started
     backdated: bool  # the clock was lost; the time is counted back from when it was set
     reason: str  # why the node was not following its schedule with feedback
+    estimated: bool = False  # the time is the node's own estimate: the date may be days early
 
 
 @dataclass(frozen=True)
@@ -160,6 +162,7 @@ def _row(body: bytes, header: _Header) -> LogRow:
         restart=bool(flags & record.ROW_RESTART),
         backdated=bool(flags & record.ROW_NO_CLOCK),
         reason=reason_name(reason),
+        estimated=bool(flags & record.ROW_ESTIMATED),
     )
 
 
@@ -182,20 +185,38 @@ def _in_order(found: list[LogRow | None]) -> list[LogRow | None]:
 
 def _dated(found: list[LogRow | None]) -> list[LogRow]:
     """Walk back from the newest row, closing small gaps and dating what the clock could not."""
+    true_starts_s = accumulate(
+        (
+            row.time_s if row and not (row.backdated or row.estimated) else -math.inf
+            for row in found
+        ),
+        max,
+    )
     kept: list[LogRow] = []
     joined = False  # the row kept last follows the present one without a break
-    for row in reversed(found):
-        dated = _date(row, kept[-1].time_s if kept else math.inf, joined) if row else None
+    for row, true_s in reversed(list(zip(found, true_starts_s, strict=True))):
+        dated = _date(row, kept[-1] if kept else None, joined) if row else None
+        if dated and dated.estimated and dated.time_s <= true_s:  # it must not oust a true row
+            dated = None
         if dated:
             kept.append(dated)
         joined = dated is not None and not dated.restart
     return kept[::-1]
 
 
-def _date(row: LogRow, next_s: float, joined: bool) -> LogRow | None:
+def _date(row: LogRow, following: LogRow | None, joined: bool) -> LogRow | None:
+    if row.backdated and joined and following:
+        counted_s = following.time_s - row.duration_s
+        if not following.estimated:
+            return replace(row, time_s=counted_s, estimated=False)
+        # A settled estimate follows the oscillator's drift, which counting back would add up.
+        if not (row.estimated and abs(row.time_s - counted_s) < _SETTLED_S):
+            return replace(row, time_s=counted_s, backdated=False, estimated=True)
     if row.backdated:
-        return replace(row, time_s=int(next_s) - row.duration_s) if joined else None
-    room_s = next_s - row.time_s
+        if not row.estimated:
+            return None
+        row = replace(row, backdated=False)
+    room_s = (following.time_s if following else math.inf) - row.time_s
     slack_s = _SLACK_S + _SLACK * row.duration_s if joined else 0
     if room_s >= row.duration_s + slack_s:
         return row

@@ -2,7 +2,6 @@
 
 import csv
 from contextlib import suppress
-from dataclasses import astuple, fields
 from datetime import UTC, datetime
 
 from forebay.errors import InputError
@@ -15,12 +14,19 @@ from forebay_wire import record
 _CSV_LIMIT_BYTES = 100_000_000
 _MOST_TITLE_LINES = 50
 _SWAP_MARKS = str.maketrans(",.", ".,")  # so that a thousands mark of either kind is refused
-_COLUMNS = ("time_utc", *(field.name for field in fields(LogRow)[1:]), "log_version")
+_REQUIRED = (
+    *("time_utc", "duration_s", "harvest_j", "harvest_from", "spent_j"),
+    *("sc_start_j", "sc_end_j", "battery_start_j", "battery_end_j"),
+    *("full", "empty", "restart", "backdated", "reason", "log_version"),
+)
+_COLUMNS = (*_REQUIRED, "estimated")  # a new column goes last, and older tables lack it
 
 
 def log_csv_text(log: NodeLog) -> str:
     """A log as the table that `forebay learn`, `plan` and `bench --actual` read."""
-    lines = [(iso(row.time_s), *astuple(row)[1:], record.LOG_VERSION) for row in log.rows]
+    fixed = {"log_version": record.LOG_VERSION}
+    named = (vars(row) | fixed | {"time_utc": iso(row.time_s)} for row in log.rows)
+    lines = [tuple(cells[name] for name in _COLUMNS) for cells in named]
     return "".join(",".join(map(_cell, line)) + "\n" for line in [_COLUMNS, *lines])
 
 
@@ -44,7 +50,7 @@ def read_log_csv(path: StrPath) -> NodeLog:
     rows = {}
     try:
         header = [name.strip().lower() for name in next(reader, [])]
-        if missing := [name for name in _COLUMNS if name not in header]:
+        if missing := [name for name in _REQUIRED if name not in header]:
             raise InputError(
                 f"{path} is not a node's log: it has no column {missing[0]}; "
                 "download one with 'forebay log'"
@@ -103,4 +109,5 @@ def _parse(path: StrPath, cells: dict[str, str], decimal_comma: bool) -> LogRow:
         restart=bool(number("restart")),
         backdated=bool(number("backdated")),
         reason=cells["reason"].lower(),
+        estimated=bool(cells.get("estimated") and number("estimated")),
     )

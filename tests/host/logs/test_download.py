@@ -86,8 +86,13 @@ def test_a_downloaded_log_is_a_forecast_an_actual_and_a_lesson(tmp_path, capsys,
 
 def test_version_1_stays_readable():
     log = decode_log({1: (FIXTURES / "log-v1.segment").read_bytes()})
-    assert log_csv_text(log) == CSV_V1.read_text()
-    assert log_csv_text(read_log_csv(CSV_V1)) == CSV_V1.read_text()
+    released = CSV_V1.read_text().splitlines()
+    for read in (log, read_log_csv(CSV_V1)):
+        header, *rows = log_csv_text(read).splitlines()
+        assert [header, *rows] == [
+            released[0] + ",estimated",
+            *(row + ",0" for row in released[1:]),
+        ]
     assert (len(log.rows), log.rows[0].time_s, log.rows[0].duration_s) == (48, 1798761600, 3600)
 
 
