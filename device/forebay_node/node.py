@@ -48,7 +48,9 @@ class Node(Executor):
     def _book(self, energy_uj: int, level: int) -> None:
         """`level` is the radio's, or the index of a task."""
         self.credit_uj = max(self.credit_uj - energy_uj, -_MOST_DEBT_UJ)
-        self.log.spent(energy_uj)
+        for part in (self.log, self.sundial, self.counter):
+            if part:
+                part.spent(energy_uj)
         self.storage.spent(energy_uj, level)
 
     def next_task(self) -> str:
@@ -92,7 +94,7 @@ class Node(Executor):
             tasks = self._tasks = Tasks(self.config, self.memory)
         self._tasks_ms = self.uptime_ms
         tasks.advance(ms)
-        tasks.plan(self.control.power_nw, self.clock.now_s())
+        tasks.plan(self.control.power_nw, self.now_s())
         return tasks
 
     def event(self, name: str) -> bool:
@@ -181,6 +183,8 @@ class Node(Executor):
     def set_time(self, now_s: int) -> None:
         """Set the clock to a node time: seconds since 2020-01-01T00:00Z."""
         self.clock.set(now_s)
+        if self.sundial:
+            self.sundial.trust()
         self.advance(True)
 
     def reset(self) -> None:

@@ -25,6 +25,7 @@ _EXPORTS = {
     "planning": ("Scheduled", "make_schedule"),
     "frame": ("read_frame",),
     "link": ("LinkError", "connect"),
+    "link.brief_status": ("BriefStatus", "decode_status"),
     "flashing.install": ("flash",),
     "board": ("VirtualBoard",),
     "bench": ("BenchResult", "run_bench"),
@@ -51,6 +52,8 @@ if TYPE_CHECKING:
     from forebay.frame import read_frame as read_frame
     from forebay.link import LinkError as LinkError
     from forebay.link import connect as connect
+    from forebay.link.brief_status import BriefStatus as BriefStatus
+    from forebay.link.brief_status import decode_status as decode_status
     from forebay.node import NodeSpec as NodeSpec
     from forebay.node import load_node as load_node
     from forebay.planning import Scheduled as Scheduled

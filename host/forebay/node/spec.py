@@ -1,5 +1,6 @@
 """A node as the rest of forebay sees it: checked, with every datasheet unit resolved to SI."""
 
+import math
 from dataclasses import dataclass, field
 
 from forebay.errors import InputError
@@ -56,7 +57,8 @@ class NodeSpec:
     @property
     def runtime_w(self) -> float:
         """What the runtime's own wakes cost."""
-        return self.board.runtime_w
+        longest_s = min((task.max_interval_s for task in self.tasks), default=math.inf)
+        return self.board.own_wakes_w(longest_s)
 
     @property
     def fixed_w(self) -> float:
