@@ -72,8 +72,9 @@ class ProgramWatch:
 
     def finish(self) -> None:
         if self.bites:
+            often = "once," if self.bites == 1 else f"{self.bites} times, first"
             self.warn(
-                f"the watchdog reset the node {self.bites} times, first {span(self._first_bite_s)} "
+                f"the watchdog reset the node {often} {span(self._first_bite_s)} "
                 "into the run; the program must call the node within board.watchdog_ms"
             )
 

@@ -27,7 +27,7 @@ class TaskQueue:
         self._tasks.remove(task)
 
 
-class Task:
+class AsyncioTask:
     """The fields are those that asyncio's event loop reads and writes.
 
     `data` is what the task waits on, or its outcome. `state` is True while it runs unwatched, a
@@ -36,7 +36,7 @@ class Task:
 
     def __init__(self, coro: object, context: "dict | None" = None) -> None:
         if context is not None:
-            Task._asyncio = context
+            AsyncioTask._asyncio = context
         self.coro = coro
         self.data = None
         self.state = True
@@ -74,3 +74,6 @@ class Task:
         runnable.push(task)
         task.data = self._asyncio["CancelledError"]
         return True
+
+
+Task = AsyncioTask

@@ -91,7 +91,7 @@ _boot_real_ms = _real_ms()
 _skipped_ms = 0
 _attended_ms = 0
 _reported_real_ms = 0
-_interrupted = False
+interrupted = False
 _watchdog_ms = 0
 _watchdog_due_ms = 0
 
@@ -173,13 +173,13 @@ def feed_watchdog() -> None:
 
 
 def _on_console(data: bytes) -> None:
-    global _interrupted
+    global interrupted
     if _deaf:
         return
     if _interrupt_char >= 0:
         at = data.rfind(bytes((_interrupt_char,)))
         if at >= 0:
-            _interrupted = True
+            interrupted = True
             console.count = 0
             data = data[at + 1 :]
     console.put(data)
@@ -216,14 +216,14 @@ def power_up(pipe: "Any") -> None:
 
 
 def _check(now_ms: int) -> None:
-    global _interrupted
+    global interrupted
     if _watchdog_ms and now_ms >= _watchdog_due_ms:
         if _deaf and settings["chip"] == "rp2" and host:
             set_watchdog(0)
             wait(FOREVER)  # an RP2040 can hang here until it loses power
         reset("watchdog")
-    if _interrupted:
-        _interrupted = False
+    if interrupted:
+        interrupted = False
         raise KeyboardInterrupt
 
 

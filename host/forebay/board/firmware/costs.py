@@ -11,4 +11,5 @@ OPEN_US = 2000
 MODULE_BYTE_US = 15
 I2C_BYTE_US = 23  # nine bits at 400 kHz
 ERASE_US, PAGE_US = 45_000, 400  # a W25Q16's typical times, for 4 kB and for 256 bytes
+SOFT_RESET_US = 50_000
 BOOT_US = {"rp2": 100_000, "esp32": 418_000}

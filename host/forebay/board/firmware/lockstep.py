@@ -112,7 +112,7 @@ def boot() -> None:
     """Start the clocks as the settings say. The chip's own start-up passes."""
     global ended, _now_us, _boot_us, _slept_us, _due_us, _asleep, _waited_us
     ended, _asleep = None, False
-    if _settings["reset"] == "power":
+    if _settings["reset"] == "power" or not _now_us:
         _waited_us = _settings["now_us"]
     _now_us = _boot_us = _settings["now_us"]
     set_watchdog(0)

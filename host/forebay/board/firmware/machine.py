@@ -2,10 +2,10 @@
 
 from . import board_time as _clock
 from . import core as _core
-from . import gpio as _gpio
+from . import pads as _pads
 from .buses import I2C, SPI
-from .gpio import ADC as ADC
-from .gpio import Pin as Pin
+from .pads import ADC as ADC
+from .pads import Pin as Pin
 from .streams import UART as UART
 
 _settings = _core.settings
@@ -84,7 +84,7 @@ def idle() -> None:
 def lightsleep(ms: "int | None" = None) -> None:
     global _sleeps
     if not _RP2:
-        _gpio.fall_asleep(False)
+        _pads.fall_asleep(False)
     elif ms is not None:
         if ms >= _RP2_SLEEP_MAX_MS:
             raise ValueError("sleep too long")
@@ -93,7 +93,7 @@ def lightsleep(ms: "int | None" = None) -> None:
             ms //= 2
     _core.sleep(_core.FOREVER if ms is None else ms if ms > 0 else 0, _RTC_STOPS_ASLEEP)
     if not _RP2:
-        _gpio.wake_up()
+        _pads.wake_up()
 
 
 def deepsleep(ms: "int | None" = None) -> None:
@@ -101,7 +101,7 @@ def deepsleep(ms: "int | None" = None) -> None:
         lightsleep(ms)
     else:
         _core.set_watchdog(0)
-        _gpio.fall_asleep(True)
+        _pads.fall_asleep(True)
         _core.sleep(_core.FOREVER if ms is None else max(ms, 0), False, True)
     _core.reset("deepsleep")
 

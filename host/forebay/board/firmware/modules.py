@@ -54,19 +54,19 @@ def machine_name() -> str:
 
 def hardware_modules() -> dict:
     """`machine`, `time` and the like, for the chip in core.settings."""
-    from . import board_time, gpio, machine, polling
+    from . import board_time, machine, pads, polling
 
-    core.held_pins = gpio.held
-    gpio.restart()
+    core.held_pins = pads.held
+    pads.restart()
     hardware = {"machine": machine, "time": board_time, "select": polling}
     if core.settings["chip"] == "rp2":
         core.settings["rtc_ms"] = board_time.RP2_START_MS
     else:
         hardware["esp32"] = Overlay(
             None,
-            gpio_deep_sleep_hold=gpio.gpio_deep_sleep_hold,
-            mcu_temperature=gpio.mcu_temperature,
-            wake_on_ext0=gpio.wake_on_ext0,
+            gpio_deep_sleep_hold=pads.gpio_deep_sleep_hold,
+            mcu_temperature=pads.mcu_temperature,
+            wake_on_ext0=pads.wake_on_ext0,
             WAKEUP_ALL_LOW=False,
             WAKEUP_ANY_HIGH=True,
         )

@@ -6,7 +6,7 @@ import os
 import random
 import sys
 
-from . import board_time, buses, core, costs, gpio, lockstep, probe
+from . import board_time, buses, core, costs, lockstep, pads, probe
 from .kept_imports import KeptImports
 from .modules import Overlay
 
@@ -40,6 +40,7 @@ class _MicroPython:
         system.flash.on_write = lambda count, erases: _pay_for_write(
             costs.ERASE_US if erases else costs.PAGE_US * (count + 255) // 256
         )
+        system.forget()
         system.flash.mount()
         self._files = FileCache(system.flash.power_up, _pay_for_open)
         os.umount("/")
@@ -82,7 +83,7 @@ def _power_up() -> None:
     if (unix_s := _settings.pop("rtc_unix_s", None)) is not None:
         _settings["rtc_ms"] = round((unix_s - board_time.epoch_unix_s()) * 1000)
     lockstep.boot()
-    gpio.restart()
+    pads.restart()
 
 
 def _run_files(board: "Any", compiled: dict) -> None:
@@ -117,7 +118,7 @@ def run(port: "Any") -> None:
                 if _settings["chip"] == "esp32":
                     _settings["reset"] = "soft"
                 if core.host:
-                    lockstep.work(costs.CALL_US)  # a reset that is under way goes on
+                    lockstep.work(costs.SOFT_RESET_US)  # a hard reset that is under way goes on
                 continue
             except (Exception, KeyboardInterrupt) as error:
                 port.print_exception(error)

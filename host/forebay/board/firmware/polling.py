@@ -36,7 +36,15 @@ class poll:
         timeout_ms = _core.FOREVER if timeout_ms is None else timeout_ms
         if len(streams) == 1 and streams[0][1] == POLLIN:  # the link's way, kept quick
             source = streams[0][0].input
-            return streams if source.count or _core.wait(timeout_ms, source.ready) else []
+            try:
+                return streams if source.count or _core.wait(timeout_ms, source.ready) else []
+            except KeyboardInterrupt:
+                if not source.count:
+                    raise
+                # Bytes that follow Ctrl-C in one USB packet make a true board's poll return,
+                # and the exception strikes only after the next read.
+                _core.interrupted = True
+                return streams
         _core.wait(timeout_ms, self._ready)
         return self._ready()
 

@@ -19,7 +19,8 @@ def watching(build_class: "Callable[..., type]") -> "Callable[..., type]":
 
     def build(*arguments: object, **options: object) -> type:
         made = build_class(*arguments, **options)
-        if tap := _TAPS.get((made.__module__, made.__name__)):
+        # Flash joins the runtime's modules into one, so only the package is known.
+        if made.__module__.startswith("forebay_node") and (tap := _TAPS.get(made.__name__)):
             tap(made)
         return made
 
@@ -73,8 +74,5 @@ def _tap_controller(kind: "Any") -> None:
     kind.decide = decide
 
 
-_TAPS = {
-    ("forebay_node.node", "Node"): _tap_node,
-    ("forebay_node.control", "Controller"): _tap_controller,
-}
+_TAPS = {"Node": _tap_node, "Controller": _tap_controller}
 core.commands["set"] = _on_settings

@@ -20,6 +20,8 @@ class Stream:
         if source.count and len(buffer) == 1 and count:  # the link's way, kept quick
             buffer[0] = source.data[-source.count]
             source.count -= 1
+            if core.interrupted:
+                core.now_ms()
             return 1
         data = self.read(len(buffer) if count < 0 else min(count, len(buffer)))
         if data is None:
