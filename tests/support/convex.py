@@ -11,7 +11,7 @@ import numpy as np
 
 
 def _previous(variable, first):
-    first = cp.Constant([first])
+    first = cp.hstack([first])
     return cp.hstack([first, variable[:-1]]) if variable.size > 1 else first
 
 
@@ -44,15 +44,17 @@ def paper_program(problem, transfer=True):
     return cp.Problem(cp.Maximize(length / 2 @ cp.log1p(snr)), constraints), second
 
 
-def storage_constraints(problem, spent, joule):
+def storage_constraints(problem, spent, joule, periodic=False):
     """The balances and limits of both stores. Returns them and the battery's content."""
     n, harvest = problem.epochs, problem.harvest / joule
     charge, draw, spill, sc, battery = (cp.Variable(n, nonneg=True) for _ in range(5))
     sc_keep = np.exp(-problem.sc_leak * problem.duration)
     battery_keep = np.exp(-problem.battery_leak * problem.duration)
-    sc_in = cp.multiply(sc_keep, _previous(sc, problem.sc_initial / joule))
+    sc_first = sc[-1] if periodic else problem.sc_initial / joule
+    battery_first = battery[-1] if periodic else problem.battery_initial / joule
+    sc_in = cp.multiply(sc_keep, _previous(sc, sc_first))
     sc_in += harvest - charge - spill
-    battery_in = cp.multiply(battery_keep, _previous(battery, problem.battery_initial / joule))
+    battery_in = cp.multiply(battery_keep, _previous(battery, battery_first))
     battery_in += problem.efficiency * charge
     constraints = [
         sc == sc_in + draw - spent - problem.base_power * problem.duration / joule,
@@ -79,7 +81,7 @@ def storage_constraints(problem, spent, joule):
     return constraints, battery
 
 
-def whole_program(problem):
+def whole_program(problem, periodic=False):
     """The whole model. Returns the program and the unit of its objective."""
     joule, second = _units(problem)
     watt, n = joule / second, problem.epochs
@@ -112,7 +114,7 @@ def whole_program(problem):
         spent = sent + problem.circuit_power / watt * on_time
         if problem.max_power < math.inf:
             limits.append(sent <= problem.max_power / watt * on_time)
-    constraints, _ = storage_constraints(problem, spent, joule)
+    constraints, _ = storage_constraints(problem, spent, joule, periodic)
     return cp.Problem(cp.Maximize(weight @ earned), constraints + limits), second
 
 

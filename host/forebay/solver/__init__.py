@@ -2,7 +2,7 @@
 
 from forebay.solver.feasibility import feasible, least_feasible
 from forebay.solver.infeasible import Infeasible
-from forebay.solver.nearest import fullest_battery, within_reach
+from forebay.solver.nearest import within_reach
 from forebay.solver.paper import (
     Multipliers,
     PaperPlan,
@@ -26,7 +26,6 @@ __all__ = [
     "demand",
     "directional_water_filling",
     "feasible",
-    "fullest_battery",
     "is_paper_problem",
     "least_feasible",
     "no_transfer_policy",

@@ -57,6 +57,36 @@ class Factors:
         return solution
 
 
+class PeriodicFactors(Factors):
+    """Likewise where the last column is the first again.
+
+    The ring is folded flat, in the order 0, n - 1, 1, n - 2 and so on, which only doubles the band.
+    """
+
+    def _factorise(self, diagonal: Floats, along: Floats, across: Floats) -> bool:
+        from scipy.linalg.lapack import dpbtrf
+
+        slots = np.arange(len(across) - 1)
+        self._place = place = np.minimum(2 * slots, 2 * slots[::-1] + 1)
+        band = np.zeros((len(slots), 2, 5))
+        band[place, :, 0] = diagonal[:, :-1].T
+        band[place, 0, 1] = -across[:-1]
+        following = np.roll(place, -1)
+        first, apart = np.minimum(place, following), 2 * np.abs(place - following)
+        band[first[:-1], :, apart[:-1]] = -along[:, :-1].T
+        band[first[-1], :, apart[-1]] -= along[:, -1] * (1 if len(slots) > 1 else 2)
+        self._band, failed = dpbtrf(band.reshape(-1, 5).T, lower=1, overwrite_ab=1)
+        return not failed
+
+    def solve(self, rows: Floats) -> Floats:
+        from scipy.linalg.lapack import dpbtrs
+
+        folded = np.empty((len(self._place), 2))
+        folded[self._place] = rows[:, :-1].T
+        solution: Floats = dpbtrs(self._band, folded.ravel(), lower=1)[0].reshape(-1, 2)
+        return np.ascontiguousarray(solution[np.append(self._place, 0)].T)
+
+
 class _Halving:
     """Eliminates the odd slots, each supercapacitor row before its battery row.
 

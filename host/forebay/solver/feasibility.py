@@ -2,19 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from forebay.arrays import Floats
-from forebay.solver.horizon import BATTERY, SC, Horizon, horizon_of
+from forebay.solver.horizon import SC, Horizon, Prices, horizon_of
+from forebay.solver.idle import by_rule, idle
 from forebay.solver.incidence import Flow
 from forebay.solver.network import Network
 from forebay.solver.problem import Mask, Problem, Progress
-from forebay.solver.replay import Route, Run, replay
-
-# Any horizon for which it is below 0 is infeasible.
-Proof = Callable[[Horizon], float]
+from forebay.solver.replay import Run
 
 _MAX_CUTS = 100
 
@@ -27,9 +25,25 @@ class PhaseOne:
     tight: Mask  # the slots in which any further load would take it further away
 
 
+@dataclass(frozen=True, eq=False)
+class Proof:
+    """A Farkas certificate: any horizon on which its margin is below 0 is infeasible."""
+
+    prices: Prices | None  # None: `store` is asked to hold more than fits
+    store: int = SC
+
+    def margin(self, horizon: Horizon) -> float:
+        return horizon.worth(self.prices) if self.prices else float(horizon.headroom()[self.store])
+
+
+class Edge(NamedTuple):
+    least: float | None  # None: nothing in the range is feasible
+    proof: Proof | None  # of what lies just below; None if the whole range is feasible
+
+
 def feasible(problem: Problem) -> bool:
     """Whether any plan meets the base load, the reserves and the final contents."""
-    return _disprove(horizon_of(problem), strength=0.0) is None
+    return disprove(horizon_of(problem)) is None
 
 
 def least_feasible(
@@ -37,7 +51,15 @@ def least_feasible(
 ) -> float | None:
     """The least x from `low` to `high` for which build(x) is feasible, or None if there is none.
 
-    A larger x must never be harder. The result is on the feasible side, within 1e-8 of the edge.
+    The feasible x must form one range. The result is inside it, within 1e-8 of the edge.
+    """
+    return feasible_edge(lambda x: horizon_of(build(x)), low, high, progress).least
+
+
+def feasible_edge(
+    build: Callable[[float], Horizon], low: float, high: float, progress: Progress | None = None
+) -> Edge:
+    """As `least_feasible`, with the reason.
 
     Prices that disprove one x disprove a whole range, at no further solving. So each step moves
     to the end of that range: Newton's method, which ends after a few linear programs.
@@ -45,41 +67,45 @@ def least_feasible(
     from scipy.optimize import brentq
 
     def margin(x: float, proof: Proof) -> float:
-        return proof(horizon_of(build(x)))
+        return proof.margin(build(x))
 
-    x = low
+    x, last = low, None
     for cut in range(_MAX_CUTS):
         if progress:
             progress(1 - 0.7**cut)
-        proof = _disprove(horizon_of(build(x)), strength=0.99)
+        proof = disprove(build(x), strength=0.99)
         if proof is None:
-            return x
+            return Edge(x, last)
         if x == high:
-            return None
-        if margin(high, proof) <= 0:
+            return Edge(None, proof)
+        # The margin is concave, and can fall again: a vast battery leaks more than it gains.
+        probes = [high, *(x + (high - x) * 0.25 ** np.arange(1, 13))]
+        beyond = next((probe for probe in probes if margin(probe, proof) > 0), None)
+        if beyond is None:
             x = high
         else:
-            edge = brentq(margin, x, high, (proof,), xtol=1e-300, rtol=1e-12, disp=False)
+            edge = brentq(margin, x, beyond, (proof,), xtol=1e-300, rtol=1e-12, disp=False)
             x = min(float(edge) * (1 + 1e-8), high)
-    return high if feasible(build(high)) else None
+        last = proof
+    return Edge(None if disprove(build(high)) else high, last)
 
 
 def least_dark(horizon: Horizon) -> PhaseOne:
-    """The run that leaves the least of the base load unmet. `horizon` must have no floors.
+    """The run that leaves the least of the base load unmet.
 
     The node keeps going until both stores are empty, so the unmet energy is not spread thinly.
     """
-    if run := _by_rule(horizon):
+    if run := by_rule(horizon):
         return PhaseOne(run, np.zeros(len(horizon), dtype=bool))
     network = _soft_network(horizon)
     best = None
     for gap in network.search.steps():
         if gap < horizon.tolerance or network.search.done:
-            run = _idle(horizon, network.route())
+            run = idle(horizon, network.route())
             if best is None or run.unmet.sum() < best.unmet.sum():
                 best = run
             least = max(-horizon.worth(network.prices()), 0.0)
-            if best.unmet.sum() <= least + horizon.tolerance / 2:
+            if best.unmet.sum() <= least + horizon.tolerance / 2 or gap < horizon.tolerance / 1e4:
                 break
     assert best is not None
     return PhaseOne(best, _tight(network, missed=not best.meets(horizon)))
@@ -88,14 +114,14 @@ def least_dark(horizon: Horizon) -> PhaseOne:
 def raise_floors(horizon: Horizon, run: Run, wish: Floats) -> PhaseOne:
     """A run that meets `horizon`, as `run` does, and comes nearest to the higher floors `wish`."""
     wished = replace(horizon, floor=wish)
-    if found := run if run.meets(wished) else _by_rule(wished):
+    if found := run if run.meets(wished) else by_rule(wished):
         return PhaseOne(found, np.zeros(len(horizon), dtype=bool))
     network = Network(horizon, [], 1.0, wish)
     for gap in network.search.steps():
         if gap < 10 * horizon.tolerance or network.search.done:
             route, floor = network.route(), horizon.floor.copy()
             floor[SC] = np.clip(route.sc, floor[SC], wish[SC])
-            found = _idle(replace(horizon, floor=floor), route)
+            found = idle(replace(horizon, floor=floor), route)
             if found.meets(horizon):
                 run = found
                 if gap < horizon.tolerance / 10:
@@ -107,21 +133,21 @@ def _tight(network: Network, missed: bool) -> Mask:
     return (network.prices().sc > 1e-5) & missed
 
 
-def _disprove(horizon: Horizon, strength: float) -> Proof | None:
+def disprove(horizon: Horizon, strength: float = 0.0) -> Proof | None:
     """A proof that `horizon` is infeasible, with at least `strength` of the best one's margin."""
-    if horizon.headroom() < -horizon.tolerance:
-        return Horizon.headroom
-    if _by_rule(horizon):
+    if horizon.headroom().min() < -horizon.tolerance:
+        return Proof(None, int(horizon.headroom().argmin()))
+    if by_rule(horizon):
         return None
     network = _soft_network(horizon)
     proof, near = None, horizon.typical_energy / 100
     for gap in network.search.steps():
         prices = network.prices()
         if horizon.disproved_by(prices, horizon.tolerance / 2):
-            proof = partial(Horizon.worth, prices=prices)
-            if strength * gap <= (strength - 1) * proof(horizon):
+            proof = Proof(prices)
+            if strength * gap <= (strength - 1) * proof.margin(horizon):
                 break
-        elif not proof and gap < near and _idle(horizon, network.route()).meets(horizon):
+        elif not proof and gap < near and idle(horizon, network.route()).meets(horizon):
             break
     return proof
 
@@ -130,17 +156,3 @@ def _soft_network(horizon: Horizon) -> Network:
     """A search that is paid for each unit of the base load and of the floors that it meets."""
     free = replace(horizon, base=np.zeros(len(horizon)), floor=np.zeros_like(horizon.floor))
     return Network(free, [Flow(SC, horizon.base, slope=1.0)], 1.0, horizon.floor)
-
-
-def _by_rule(horizon: Horizon) -> Run | None:
-    """A run that meets `horizon` by always filling the same store first, if there is one."""
-    nothing = np.zeros(len(horizon))
-    for battery in (horizon.floor[BATTERY], nothing + np.inf):
-        run = _idle(horizon, Route(nothing, battery, horizon.max_charge))
-        if run.meets(horizon):
-            return run
-    return None
-
-
-def _idle(horizon: Horizon, route: Route) -> Run:
-    return replay(horizon, np.zeros(len(horizon)), route)

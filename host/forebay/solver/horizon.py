@@ -41,6 +41,8 @@ class Horizon:
     floor: Floats  # the least that each store may hold
     capacity: Floats
     initial: Floats
+    periodic: bool = False  # the last slot leads into the first, and `initial` is 0
+    backup: float = 0.0  # this much of the base load may go unmet
 
     def __len__(self) -> int:
         return len(self.harvest)
@@ -65,6 +67,8 @@ class Horizon:
     @cached_property
     def reach(self) -> Floats:
         """A finite bound on each store's content."""
+        if self.periodic:
+            return np.repeat(self.capacity[:, None], len(self), axis=1)
         supply = np.cumsum([self.harvest, self.max_charge], axis=1)
         supply[SC] += self.initial.sum()
         charged = np.minimum(supply[BATTERY], 2 * self.allowance)
@@ -74,7 +78,8 @@ class Horizon:
     @cached_property
     def load_reach(self) -> Floats:
         """A finite bound on the energy that a slot can spend."""
-        return before(self.reach[SC] + self.reach[BATTERY], self.initial.sum()) + self.harvest
+        stored = self.reach[SC] + self.reach[BATTERY]
+        return before(stored, stored[-1] if self.periodic else self.initial.sum()) + self.harvest
 
     @cached_property
     def typical_energy(self) -> float:
@@ -93,9 +98,9 @@ class Horizon:
         """A flow below this is an artefact of arithmetic."""
         return 1e-14 * float(max(self.harvest.max(), self.base.max(), self.initial[SC]))
 
-    def headroom(self) -> float:
-        """Below 0, a store is asked to hold more than fits."""
-        return float((self.capacity - self.floor.max(axis=1)).min())
+    def headroom(self) -> Floats:
+        """For each store. Below 0, it is asked to hold more than fits."""
+        return np.asarray(self.capacity - self.floor.max(axis=1))
 
     def worth(self, prices: Prices) -> float:
         """The most that the energy left after the base load could sell for at these prices.
@@ -106,9 +111,11 @@ class Horizon:
         margin = self.efficiency * prices.battery - prices.sc - prices.charge
         worth = prices.sc @ (self.harvest - self.base) + prices.charge * self.allowance
         worth += self.max_charge @ np.maximum(margin, 0.0)
+        if self.backup:  # exact where no price is above 1, the phase one's price of unmet load
+            worth += self.backup + self.base @ np.maximum(prices.sc - 1.0, 0.0)
         for store, price in enumerate((prices.sc, prices.battery)):
             carried = self.keep[store] * price
-            rise = after(carried) - price
+            rise = after(carried, carried[0] * self.periodic) - price
             worth += carried[0] * self.initial[store]
             worth += self.reach[store] @ np.maximum(rise, 0.0)
             worth += self.floor[store] @ np.minimum(rise, 0.0)
@@ -129,12 +136,14 @@ class Horizon:
         return curve.profit(prices.sc, self.load_reach) + self.worth(prices)
 
 
-def horizon_of(problem: Problem) -> Horizon:
+def horizon_of(problem: Problem, periodic: bool = False, backup: float = 0.0) -> Horizon:
+    """A periodic one needs finite capacities, and ignores the initial and final contents."""
     stride = 2 if problem.arrival == "packet" else 1
     duration = problem.duration
     floor = np.empty((2, problem.epochs))
     floor[SC], floor[BATTERY] = problem.sc_reserve, problem.battery_reserve
-    floor[:, -1] = np.maximum(floor[:, -1], (problem.sc_final, problem.battery_final))
+    if not periodic:
+        floor[:, -1] = np.maximum(floor[:, -1], (problem.sc_final, problem.battery_final))
     max_charge = np.minimum(problem.harvest, problem.max_charge_power * duration)
     # A limit of twice the allowance is never met, so takes none of its price.
     max_charge = np.minimum(max_charge, 2 * problem.max_total_charge) * (problem.efficiency > 0)
@@ -149,7 +158,9 @@ def horizon_of(problem: Problem) -> Horizon:
         keep=in_slot(keep, stride, 0, other=1),
         floor=in_slot(floor, stride, -1),
         capacity=np.array([problem.sc_capacity, problem.battery_capacity]),
-        initial=np.array([problem.sc_initial, problem.battery_initial]),
+        initial=np.array([problem.sc_initial, problem.battery_initial]) * (not periodic),
+        periodic=periodic,
+        backup=backup,
     )
 
 

@@ -44,14 +44,21 @@ class Incidence:
 
     Logarithmic variables come first and unbounded ones last. Rows have the shape (2, columns).
     Column `slots` takes what the stores hold at the end; from there on, the prices are 0.
+    If `periodic`, that column is column 0 again.
 
     `budget` limits the sum of one flow over all slots. That row is dense, so is kept apart from
     A: see `budgeted`.
     """
 
-    def __init__(self, flows: Sequence[Flow], budget: tuple[Flow, float] | None = None) -> None:
+    def __init__(
+        self,
+        flows: Sequence[Flow],
+        budget: tuple[Flow, float] | None = None,
+        periodic: bool = False,
+    ) -> None:
         self.slots = len(flows[0].width)
-        self.columns = padded(self.slots)
+        self.periodic = periodic
+        self.columns = self.slots + 1 if periodic else padded(self.slots)
         self.size = self.bounded = self.logarithmic = 0
         self._blocks: dict[Flow, _Block] = {}
         for flow in sorted(flows, key=lambda flow: (flow.log is None, not flow.bounded)):
@@ -88,6 +95,8 @@ class Incidence:
             rows[block.flow.source][block.slots] += part
             if block.flow.target is not None:
                 rows[block.flow.target][block.reached] -= block.gain * part
+        if self.periodic:
+            rows[:, 0] += rows[:, self.slots]
         rows[:, self.slots] = 0.0
         return rows
 
@@ -113,7 +122,10 @@ class Incidence:
                 link = block.gain * part
                 (along[flow.source] if flow.source == flow.target else across)[block.slots] += link
                 diagonal[flow.target][block.reached] += block.gain * link
-        along[:, self.slots - 1] = 0.0
+        if self.periodic:
+            diagonal[:, 0] += diagonal[:, self.slots]
+        else:
+            along[:, self.slots - 1] = 0.0
         return diagonal, along[:, :-1], across
 
 

@@ -13,7 +13,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from forebay.arrays import Floats
-from forebay.solver.banded import Factors
+from forebay.solver.banded import Factors, PeriodicFactors
 from forebay.solver.incidence import Flow, Incidence
 
 _MAX_STEPS = 200
@@ -147,7 +147,8 @@ class Search:
         np.add(stiffness[:size], self._least_stiffness(), out=weight)
         weight[: matrix.bounded] += stiffness[size : size + matrix.bounded]
         weight[: matrix.logarithmic] += stiffness[self._bounds :]
-        return Factors(*matrix.normal(np.divide(1.0, weight, out=weight)))
+        factors = PeriodicFactors if matrix.periodic else Factors
+        return factors(*matrix.normal(np.divide(1.0, weight, out=weight)))
 
     def _least_stiffness(self) -> float | Floats:
         """A proximal term that keeps free variables from drowning the others in rounding.

@@ -4,13 +4,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from forebay.arrays import Floats
 from forebay.solver.feasibility import PhaseOne, feasible, least_dark, raise_floors
 from forebay.solver.horizon import BATTERY, SC, Horizon, horizon_of, in_slot
 from forebay.solver.infeasible import Cause, Infeasible
-from forebay.solver.problem import Problem, per_epoch
+from forebay.solver.problem import Problem
 from forebay.solver.replay import Run
 
 # The floors and their stores, in the order that they count.
@@ -62,24 +61,6 @@ def within_reach(wished: Problem, strict: Problem) -> Problem:
         reached = np.minimum(held[-1] if name.endswith("final") else held, getattr(wished, name))
         floors[name] = np.maximum(reached, getattr(strict, name))
     return replace(wished, **floors)
-
-
-def fullest_battery(problem: Problem, up_to: ArrayLike = np.inf) -> Floats:
-    """The most that the battery can hold at each epoch's end, along one feasible path.
-
-    The path serves only the base load, keeps the reserves and ignores the final contents. It ends
-    as full as it can, and is otherwise as full as that allows. Content above `up_to`, a number or
-    one for each epoch, does not count, which saves most of the work where that much can be held.
-
-    Raises Infeasible if the base load or a reserve cannot be met.
-    """
-    wanted = np.full(problem.epochs, per_epoch("up_to", up_to, problem.epochs, most=np.inf))
-    problem = replace(problem, battery_final=0.0, sc_final=0.0)
-    near = nearest(problem, best_effort=False)
-    wanted = np.minimum(wanted, near.horizon.ends(near.horizon.reach[BATTERY]))
-    near = _towards_floors(near, replace(problem, battery_final=wanted[-1]), True)
-    near = _towards_floors(near, replace(problem, battery_reserve=wanted), True)
-    return near.horizon.ends(near.start.run.battery)
 
 
 def _towards_floors(near: Nearest, problem: Problem, best_effort: bool) -> Nearest:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from forebay.arrays import Floats
-from forebay.solver.horizon import BATTERY, SC, Horizon, Prices, after, before
+from forebay.solver.horizon import BATTERY, SC, Horizon, Prices, before
 from forebay.solver.incidence import Flow, Incidence
 from forebay.solver.interior import Search
 from forebay.solver.replay import Route
@@ -30,15 +30,15 @@ class Network:
         self._held: list[list[Flow]] = []
         supply = np.empty_like(floor)
         for store in (SC, BATTERY):
-            room, keep = highest[store] - floor[store], after(horizon.keep[store])
+            room, keep = highest[store] - floor[store], np.roll(horizon.keep[store], -1)
             layers = []
             if wish is not None:
                 height = np.minimum(wish[store] - floor[store], room)
                 layers.append(Flow(store, height, store, keep, slope=1.0))
                 room = room - height
             self._held.append([*layers, Flow(store, room, store, keep)])
-            kept = horizon.keep[store] * before(floor[store], horizon.initial[store])
-            supply[store] = kept - floor[store]
+            first = floor[store, -1] if horizon.periodic else horizon.initial[store]
+            supply[store] = horizon.keep[store] * before(floor[store], first) - floor[store]
         supply[SC] += horizon.harvest - horizon.base
 
         most_charge = horizon.max_charge * (highest[BATTERY] > 0)
@@ -46,15 +46,15 @@ class Network:
         draw = Flow(BATTERY, highest[BATTERY], SC, bounded=False)
         # A slot that can spend far more than it gets never has to spill.
         gets = np.maximum(supply[SC], horizon.harvest - horizon.base)
-        gets[0] = horizon.harvest[0] - horizon.base[0]
         crowded = 2 * gets >= sum(load.width for load in loads)
         spill = Flow(SC, horizon.load_reach * crowded, bounded=False)
 
         flows = [*loads, *self._held[SC], *self._held[BATTERY], self._charge, draw, spill]
-        budget = (
-            (self._charge, horizon.allowance) if most_charge.sum() > horizon.allowance else None
+        budget = self._charge, horizon.allowance
+        matrix = Incidence(
+            flows, budget if most_charge.sum() > budget[1] else None, horizon.periodic
         )
-        self.search = Search(Incidence(flows, budget), supply, horizon.typical_energy, price)
+        self.search = Search(matrix, supply, horizon.typical_energy, price)
 
     def prices(self) -> Prices:
         """The search's prices, moved into the dual's domain."""

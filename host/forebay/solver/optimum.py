@@ -51,6 +51,22 @@ def optimise(
     return best
 
 
+def periodic_value(horizon: Horizon, curve: Curve) -> float:
+    """The dual bound at the search's end: what a feasible, periodic horizon can earn in a lap."""
+    price, scale = _units(horizon, curve)
+    bound = math.inf
+    for boost in _BOOSTS:
+        network = Network(horizon, _loads(horizon, curve), boost * price)
+        for gap in network.search.steps():
+            if gap < 30 * PROMISED_GAP * scale:
+                bound = min(bound, horizon.upper_bound(curve, network.prices()))
+                if gap < PROMISED_GAP / 10 * max(bound, scale / 1000):
+                    return max(bound, 0.0)
+            if network.search.jammed and boost < _BOOSTS[-1]:
+                break
+    return max(min(bound, horizon.upper_bound(curve, network.prices())), 0.0)
+
+
 def _gap(found: Optimum) -> float:
     return abs(found.upper_bound - found.objective)
 
@@ -80,9 +96,7 @@ def _search(
     horizon: Horizon, curve: Curve, progress: Progress | None, run: Run | None, boost: float
 ) -> tuple[Run | None, float, Prices]:
     """The best run, the best bound, and the prices that give it."""
-    sample = np.minimum(horizon.typical_energy, curve.most)
-    price = float(curve.marginal(sample / 2) @ sample / (sample.sum() or 1.0)) or 1.0
-    scale = float(curve.value(sample).sum()) or price * horizon.typical_energy
+    price, scale = _units(horizon, curve)
     network = Network(horizon, _loads(horizon, curve), boost * price)
     search = network.search
     aim = 1e-9 if len(horizon) < 1000 else PROMISED_GAP / 2  # short problems cost little
@@ -108,6 +122,13 @@ def _search(
         if last or (run and bound - objective <= aim * objective + rounding):
             break
     return run, bound, prices
+
+
+def _units(horizon: Horizon, curve: Curve) -> tuple[float, float]:
+    """A typical price, and the objective's order of magnitude."""
+    sample = np.minimum(horizon.typical_energy, curve.most)
+    price = float(curve.marginal(sample / 2) @ sample / (sample.sum() or 1.0)) or 1.0
+    return price, float(curve.value(sample).sum()) or price * horizon.typical_energy
 
 
 def _loads(horizon: Horizon, curve: Curve) -> list[Flow]:

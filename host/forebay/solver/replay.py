@@ -37,7 +37,7 @@ class Run:
     def missed(self, horizon: Horizon) -> float:
         """The energy by which the run misses the base load, or leaves too little in a store."""
         short = max((horizon.floor - (self.sc, self.battery)).max(), 0.0)
-        return float(self.unmet.sum() + short)
+        return float(max(self.unmet.sum() - horizon.backup, 0.0) + short)
 
     def meets(self, horizon: Horizon) -> bool:
         return self.missed(horizon) <= horizon.tolerance

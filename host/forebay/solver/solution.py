@@ -57,7 +57,11 @@ def _solve_whole(problem: Problem, best_effort: bool, progress: Progress | None)
     horizon, by_epoch = horizon_of(problem), curve_of(problem)
     curve = horizon.spread(by_epoch)
     shortfall = np.zeros(problem.epochs)
-    found = optimise(horizon, curve, progress) if horizon.headroom() >= -horizon.tolerance else None
+    found = (
+        optimise(horizon, curve, progress)
+        if horizon.headroom().min() >= -horizon.tolerance
+        else None
+    )
     if found is None:
         # Only a proof makes a problem infeasible: the search also fails at the very edge.
         near = nearest(problem, best_effort=best_effort or feasible(problem))

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from forebay import Infeasible, Problem, solve
-from forebay.solver import feasible, fullest_battery, least_feasible
+from forebay.solver import feasible, least_feasible, within_reach
 from support.convex import storage_constraints
-from support.problems import check_plan, sunny_days, whole_problem
+from support.problems import cell_problem, check_plan, sunny_days, whole_problem
 
 pytestmark = pytest.mark.filterwarnings(
     "error::forebay.errors.ForebayWarning", "error::RuntimeWarning"
@@ -57,6 +57,7 @@ def test_a_long_problem_leaves_the_cures_until_asked():
         ({"battery_final": 1.5}, "battery_final", 3, 0.1),
         ({"battery_final": 3}, "battery_final", 3, 1.6),
         ({"sc_final": 1}, "sc_final", 3, 1),
+        ({"sc_capacity": 3, "sc_reserve": [0, 0, 4, 0], "battery_reserve": 9}, "sc_reserve", 2, 1),
     ],
 )
 def test_other_causes(fields, cause, epoch, shortfall):
@@ -68,8 +69,10 @@ def test_other_causes(fields, cause, epoch, shortfall):
 
 def test_each_cure_works_and_none_smaller_does():
     found = set()
-    for seed in range(20, 46):
-        problem = whole_problem(seed, base_power=0.8, battery_capacity=6)
+    worn = replace(NIGHT, harvest=[16, 0, 0, 0], battery_capacity=9, max_total_charge=5)
+    assert failure_of(worn).cures["max_total_charge"] == pytest.approx(12)
+    drawn = (cell_problem(seed, base_power=0.8, battery_capacity=6) for seed in range(20, 34))
+    for problem in (NIGHT, replace(NIGHT, harvest=[16, 0, 0, 0]), worn, *drawn):
         for name, least in {} if feasible(problem) else failure_of(problem).cures.items():
             just = cured(problem, name, least)
             check_plan(just, solve(just))
@@ -77,7 +80,19 @@ def test_each_cure_works_and_none_smaller_does():
                 cured(problem, name, least + (1e-5 if name == "base_power" else -1e-5))
             )
             found.add(name)
-    assert found == {"battery_capacity", "battery_initial", "harvest", "base_power"}
+    assert found == {
+        "battery_capacity",
+        "battery_initial",
+        "sc_capacity",
+        "max_total_charge",
+        "harvest",
+        "base_power",
+    }
+
+
+def test_a_floor_above_the_capacity_is_cured_by_just_that_capacity():
+    error = failure_of(replace(NIGHT, harvest=[9] * 4, battery_reserve=3))
+    assert error.cures == pytest.approx({"battery_capacity": 3})
 
 
 def test_a_missing_battery_hides_no_shortfall():
@@ -86,11 +101,11 @@ def test_a_missing_battery_hides_no_shortfall():
 
 @pytest.mark.parametrize("seed", range(40))
 def test_best_effort_is_dark_for_the_least_time(seed):
-    problem = whole_problem(seed, base_power=2, gain=10.0 ** (seed % 8))
+    problem = (whole_problem, cell_problem)[seed % 2](seed, base_power=2, gain=10.0 ** (seed % 8))
     plan = solve(problem, best_effort=True)
     check_plan(problem, plan, best_effort=True)
     unmet = cp.Variable(problem.epochs, nonneg=True)
-    bare = replace(problem, battery_final=0, battery_reserve=0, sc_final=0)
+    bare = replace(problem, battery_final=0, battery_reserve=0, sc_final=0, sc_reserve=0)
     least = cp.Problem(cp.Minimize(cp.sum(unmet)), storage_constraints(bare, -unmet, 1)[0])
     assert plan.dark_time.sum() == pytest.approx(least.solve("HIGHS") / 2, abs=1e-6)
     assert not plan.on_time[plan.shortfall > 0].any()
@@ -102,30 +117,40 @@ def test_best_effort_runs_until_empty_and_spends_the_reserve():
     np.testing.assert_allclose(plan.power, [2, 0, 0, 0], atol=1e-6)
 
 
-def test_the_fullest_battery_ends_as_a_linear_program_says():
-    for seed in range(40):
-        problem = whole_problem(seed, battery_final=0, sc_final=0)
-        if feasible(problem):
-            constraints, battery = storage_constraints(problem, 0, 1)
+def test_a_wish_is_lowered_to_what_a_linear_program_reaches():
+    checked = 0
+    for seed in range(24):
+        strict = cell_problem(seed, battery_final=0, sc_final=0)
+        if feasible(strict):
+            constraints, battery = storage_constraints(strict, 0, 1)
             most = cp.Problem(cp.Maximize(battery[-1]), constraints).solve("HIGHS")
-            path = fullest_battery(problem)
-            assert path[-1] == pytest.approx(most, abs=1e-6)
-            tight = replace(problem, battery_reserve=path)
+            tight = within_reach(replace(strict, battery_final=1e3), strict)
+            assert tight.battery_final == pytest.approx(most, abs=1e-6)
             check_plan(tight, solve(tight))
+            checked += 1
+    assert checked > 10
 
 
-def test_the_fullest_battery_needs_the_base_load_met():
+def test_no_wish_is_within_reach_unless_the_base_load_is():
     with pytest.raises(Infeasible):
-        fullest_battery(NIGHT)
+        within_reach(replace(NIGHT, battery_reserve=1), NIGHT)
 
 
 @pytest.mark.parametrize("slack", [0, 1e-7, 1e-3])
-def test_a_reserve_at_the_edge_of_a_long_problem(slack):
+def test_reserves_at_the_edge_of_a_long_problem(slack):
     problem = sunny_days(100, base_power=0.004)
-    wish = np.full(problem.epochs, 1500)
-    reserve = np.minimum(wish, fullest_battery(problem, up_to=wish) * (1 - slack))
-    tight = replace(problem, battery_reserve=reserve)
+    edge = within_reach(replace(problem, battery_reserve=1500, sc_reserve=10), problem)
+    assert edge.battery_reserve.min() < edge.battery_reserve.max() == 1500
+    tight = replace(edge, battery_reserve=edge.battery_reserve * (1 - slack))
     check_plan(tight, solve(tight))
+
+
+def test_best_effort_on_a_worn_out_battery_still_spends_the_daylight():
+    problem = sunny_days(60, battery_final=850, max_total_charge=500, sc_reserve=5, sc_initial=5)
+    plan = solve(problem, best_effort=True)
+    check_plan(problem, plan, best_effort=True)
+    assert plan.charge.sum() == pytest.approx(500)
+    assert plan.power @ problem.duration > problem.harvest.sum() / 2
 
 
 def test_the_highest_base_load_of_a_long_problem():

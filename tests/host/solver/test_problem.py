@@ -32,6 +32,14 @@ USUAL = {"harvest": [1, 2], "duration": 1, "arrival": "packet", "sc_capacity": 3
         ({"levels": [1, 2]}, "pairs"),
         ({"levels": [(1, 0)]}, "above 0"),
         ({"levels": [(1, 2)], "max_power": 1}, "more than max_power"),
+        ({"max_charge_power": [1, 2, 3]}, "max_charge_power must be one number or 2"),
+        ({"max_total_charge": [1, 2]}, "max_total_charge must be one number"),
+        ({"sc_reserve": [0, -1]}, r"sc_reserve\[1\] must be 0 or more"),
+        ({"tasks": [(1, 2)]}, r"sequence of \(gain, max_power, weight\)"),
+        ({"tasks": 3}, r"sequence of \(gain, max_power, weight\)"),
+        ({"tasks": [(1, 2, [1, 2, 3])]}, r"tasks\[0\]'s weight must be one number or 2"),
+        ({"tasks": [(1, 1, 1)] * 17}, "at most 16 tasks"),
+        ({"tasks": [(1, 1, 1)], "circuit_power": 1}, "leave out circuit_power"),
     ],
 )
 def test_bad_input_is_named(fields, message):

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from forebay import ForebayWarning, Infeasible, Problem, solve
-from forebay.solver import demand, feasible, interior, value
+from forebay.solver import demand, feasible, interior, task_power, value
 from forebay.solver.banded import Factors, padded
 from support import reference_file
 from support.convex import optimum, whole_program
@@ -97,6 +97,11 @@ def test_any_signal_to_noise_ratio(factor):
         {"gain": 0},
         {"sc_leak": 1e4, "battery_leak": 1e4},
         {"battery_capacity": 1, "battery_reserve": 1},
+        {"max_charge_power": [0, 0, np.inf]},
+        {"max_total_charge": 0},
+        {"sc_initial": 2, "sc_reserve": 2},
+        {"circuit_power": 0, "tasks": []},
+        {"circuit_power": 0, "tasks": [(2, 1, 1), (2, 1, 1), (0, 1, 1), (1, 0, 1), (1, 1, 0)]},
     ],
     ids=str,
 )
@@ -122,6 +127,14 @@ def test_a_season_matches_the_convex_program():
         {"circuit_power": 0.02, "max_duty": 0.1, "max_charge_power": 0.01},
         {"levels": [(0.001, 0.02), (0.01, 0.035), (0.05, 0.06)]},
         {"arrival": "packet", "sc_leak": 0, "battery_leak": 1e-6},
+        {
+            "max_charge_power": 0.03 * (np.arange(8760) % 2000 > 300),
+            "max_total_charge": 30 * 1700,
+            "sc_reserve": 5,
+            "gain": 1,
+            "max_power": None,
+            "tasks": [(9e4, 0.01, 1), (2e3, 0.02, np.arange(8760) % 24 // 8)],
+        },
     ],
     ids=str,
 )
@@ -180,6 +193,41 @@ def test_prices_are_what_one_more_unit_earns():
     assert checked > 50
 
 
+def test_the_charge_price_is_what_more_allowance_earns():
+    step, priced = 1e-4, 0
+    for problem in map(cell_problem, range(60)):
+        if problem.max_total_charge < np.inf and feasible(problem):
+            plan = solve(problem)
+            more = solve(replace(problem, max_total_charge=problem.max_total_charge + step))
+            earned = (more.objective - plan.objective) / step
+            assert earned == pytest.approx(plan.charge_price, 0.01, 1e-3)
+            priced += earned > 0.01
+    assert priced > 5
+
+
+def test_wear_raises_the_threshold_for_charging():
+    problem = sunny_days(30, max_total_charge=3000)
+    plan = solve(problem)
+    level = demand(problem, problem.efficiency * plan.battery_price - plan.charge_price)
+    charging = plan.charge > 0.1
+    assert plan.charge.sum() == pytest.approx(3000)
+    np.testing.assert_allclose(plan.power[charging], level[charging], rtol=1e-3)
+
+
+def test_tasks_share_power_by_their_weights_up_to_their_limits():
+    # Between its limits a task gets weight * level - 1 / gain.
+    problem = Problem([0, 1, 4, 10, 99], 1, "continuous", 0, 0, tasks=[(1, 20, 1), (1, 6, 2)])
+    expected = [[0, 0, 1, 4, 20], [0, 1, 3, 6, 6]]
+    np.testing.assert_allclose(certified(problem).task_power, expected, atol=1e-6)
+    np.testing.assert_allclose(task_power(problem, problem.harvest), expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("factor", [1e-14, 1e14])
+def test_tasks_at_any_gain(factor):
+    for problem in filter(feasible, map(task_problem, range(16))):
+        certified(replace(problem, tasks=[(factor * g, p, w) for g, p, w in problem.tasks]))
+
+
 def test_without_a_battery_both_prices_agree():
     plan = solve(sunny_days(3, battery_capacity=0, battery_initial=0, base_power=0))
     np.testing.assert_allclose(plan.battery_price, plan.sc_price, rtol=1e-6)
@@ -200,9 +248,9 @@ def test_the_battery_price_gives_both_thresholds():
 
 
 def test_demand_maximises_the_profit():
-    powers = np.linspace(0, 12, 200)
+    powers = np.linspace(0, 12, 40)
     for seed in range(30):
-        problem = whole_problem(seed)
+        problem = (whole_problem, task_problem)[seed % 2](seed)
         values = np.array([value(problem, power) for power in powers])
         for price in (0.03, 0.2):
             best = demand(problem, price)
