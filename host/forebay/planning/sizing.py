@@ -1,204 +1,139 @@
-"""The smallest parts that keep a node alive, and what larger ones would earn."""
+"""The smallest parts that keep a node alive."""
 
 import math
-import warnings
-from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cache
-from itertools import product
-from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
-from forebay.errors import ForebayError, ForebayWarning, InputError
+from forebay.errors import InputError
 from forebay.forecast import Harvest
-from forebay.node.spec import NEW_BATTERY, Battery, NodeSpec
-from forebay.planning.formulation import strict_problem
-from forebay.planning.node_plan import NodePlan, plan_node
-from forebay.solver import Infeasible, Problem, least_feasible
+from forebay.node.spec import NodeSpec
+from forebay.planning.formulation import build_problem
+from forebay.planning.sizing_design import PARTS, Design, Part
+from forebay.planning.sizing_limits import Limit, limit_of
+from forebay.planning.sizing_years import Epochs, laps, taken, winters
+from forebay.solver.feasibility import feasible_edge
+from forebay.solver.horizon import Horizon, horizon_of
 from forebay.solver.problem import Progress
-from forebay.units import DAY_S, HOUR_S, si
-
-Part = Literal["battery", "supercap", "panel"]
-PARTS: dict[Part, str] = {"battery": "battery", "supercap": "supercapacitor", "panel": "panel"}
+from forebay.units import si
+from forebay_wire.layout import JULIAN_YEAR_S
 
 _MOST_GROWTH = 1e4
-_MULTIPLES = {
-    "battery": (0.25, 0.5, 1, 2, 4, 8),
-    "supercap": (0, 0.25, 0.5, 1, 2, 4, 8),
-    "panel": (0.25, 0.5, 1, 2, 4),
-}
 
 
-class Design:
-    """A node at its site, with parts that can be resized.
+@dataclass(frozen=True)
+class Size:
+    """A part's least size, with the other parts as they are. None: no size is enough."""
 
-    A store's size is its capacity in joules, and the panel's a multiple of the node's own.
-    `read` gives the site's harvest for a node.
+    part: Part
+    least: float | None
+    limit: Limit | None  # None if the part is not needed
+    by_year: dict[str, float | None]  # of several years: the least, were all like that one
+
+
+def smallest(
+    design: Design,
+    part: Part,
+    progress: Progress = lambda _: None,
+    backup_years: float | None = None,
+) -> Size:
+    """The least size of `part` at which the node never goes dark, and keeps its stated limits.
+
+    Weather that repeats must be survived for ever. Other weather starts with a full battery.
+    A backup cell is left unused, unless `backup_years` says how long it must last.
     """
+    backup_w = _backup_w(design.node, backup_years) if backup_years else 0.0
+    whole = laps(design.harvest) if design.yearly else [np.arange(len(design.harvest.energy_j))]
+    years = winters(design.harvest) if design.yearly else {}
+    years = years if len(years) > 1 else {}
+    stretches = [*whole, *years.values()]
+    found, done, total = [], 0, sum(map(len, stretches))
+    for epochs in stretches:
 
-    def __init__(self, node: NodeSpec, read: Callable[[NodeSpec], Harvest]) -> None:
-        self.node, self.harvest, self._read = node, read(node), read
+        def advance(share: float, done: int = done, epochs: Epochs = epochs) -> None:
+            progress((done + share * len(epochs)) / total)
 
-    def size(self, part: Part) -> float:
-        return 1.0 if part == "panel" else float(getattr(self.node, part).capacity_j)
-
-    def resized(self, sizes: Mapping[Part, float]) -> tuple[NodeSpec, Harvest]:
-        node, harvest = self.node, self.harvest
-        if "battery" in sizes:
-            battery = node.battery
-            if battery == Battery() and sizes["battery"]:
-                battery = NEW_BATTERY
-                text = f"the node has no [battery]; its efficiency is taken as {battery.efficiency}"
-                warnings.warn(text, ForebayWarning, stacklevel=1)
-            node = replace(node, battery=replace(battery, capacity_j=sizes["battery"]))
-        if "supercap" in sizes:
-            farads = sizes["supercap"] / replace(node.supercap, capacitance_f=1.0).capacity_j
-            node = replace(node, supercap=replace(node.supercap, capacitance_f=farads))
-        if (scale := sizes.get("panel", 1.0)) != 1.0:
-            panel = node.harvester
-            if scale and panel.cold_start_w:  # a larger panel passes the threshold in less light
-                eager = replace(panel, cold_start_w=panel.cold_start_w / scale)
-                harvest = self._read(replace(node, harvester=eager))
-            harvest = replace(harvest, energy_j=scale * harvest.energy_j)
-            rated_w, w_per_lux = (
-                each and each * scale for each in (panel.rated_w, panel.w_per_lux)
-            )
-            node = replace(node, harvester=replace(panel, rated_w=rated_w, w_per_lux=w_per_lux))
-        return node, harvest
+        found.append(_least(design, part, epochs, backup_w, advance))
+        done += len(epochs)
+    least, limit = max(
+        found[: len(whole)], key=lambda each: math.inf if each[0] is None else each[0]
+    )
+    by_year = {name: size for name, (size, _) in zip(years, found[len(whole) :], strict=True)}
+    return Size(part, least, limit, by_year)
 
 
-def reporting_every(node: NodeSpec, interval_s: float, report_j: float | None = None) -> NodeSpec:
-    """`node` with a report every `interval_s` as compulsory as its base load."""
-    if task := node.sensing:
-        task = replace(
-            task,
-            report_j=report_j or task.report_j,
-            min_interval_s=min(task.min_interval_s, interval_s),
-            max_interval_s=interval_s,
-        )
-        return replace(node, sensing=task)
-    if report_j is None:
-        raise InputError("the node has no [sensing] task, so --interval needs --report-j")
-    return replace(node, base_w=node.base_w + report_j / interval_s)
-
-
-def smallest(design: Design, part: Part, progress: Progress | None = None) -> float:
-    """The least size of `part` at which the node, starting with a full battery, never goes dark.
-
-    A reserve and a final content count if the node states them.
-    """
-
-    def build(size: float) -> Problem:
-        node, harvest = design.resized({part: size})
-        return strict_problem(replace(node, battery=replace(node.battery, initial=1.0)), harvest)
-
-    own = build(design.size(part))
-    need_j = own.base_power * float(own.duration.sum()) + own.battery_capacity
-    high = _MOST_GROWTH * (1.0 if part == "panel" else need_j or 1.0)
-    size = least_feasible(build, 0.0, high, progress)
-    if size is None:
-        raise ForebayError(_hopeless(design, part))
-    return size
-
-
-def _hopeless(design: Design, part: Part) -> str:
-    node = design.node
-    harvest_w = design.harvest.energy_j.sum() / design.harvest.duration_s.sum()
-    if not node.battery.capacity_j and part != "battery" and not node.supercap.initial:
+def hopeless(design: Design, size: Size) -> str:
+    """Why no size of the part will do, and what to try."""
+    node, part = design.node, size.part
+    cause = size.limit and size.limit.cause
+    starts_empty = not (design.repeats or node.battery.capacity_j or node.supercap.initial)
+    if cause == "pulse":
+        remedy = "a task's pulse needs a larger supercapacitor, or one with less resistance"
+    elif cause == "run":
+        remedy = "the stores cannot hold one run of a task"
+    elif cause == "wear":
+        remedy = "the battery wears out before battery.life_years; fit larger stores"
+    elif starts_empty and part != "battery":
         remedy = "it starts with no stored energy, so set supercap.initial or add a battery"
     elif part == "panel":
-        remedy = "its stores cannot bridge the darkest stretch; try --part battery"
-    elif part == "supercap":
-        remedy = "the harvest is too small or leaks away; try --part battery or --part panel"
+        spell = "spell too cold or hot to charge" if cause == "temperature" else "darkness"
+        remedy = f"its stores cannot bridge the longest {spell}; fit a larger battery"
+    elif part == "battery" and cause in ("temperature", "charge_rate"):
+        remedy = "the battery may not take enough of it; fit a larger panel or supercapacitor"
     else:
-        remedy = "the battery leaks more than it gains; try --part panel"
-    if node.battery.reserve or node.battery.final:
-        remedy += ", or lower battery.reserve or battery.final"
+        remedy = "the harvest does not make up for the load and the losses; fit a larger panel"
+    if node.battery.reserve or (node.battery.final and not design.repeats):
+        remedy += f", or lower battery.{'reserve' if node.battery.reserve else 'final'}"
     return (
         f"no {PARTS[part]} is large enough for a load of {si(node.floor_w, 'W')} "
-        f"on a mean harvest of {si(harvest_w, 'W')}: {remedy}"
+        f"on a mean harvest of {si(design.mean_harvest_w, 'W')}: {remedy}"
     )
 
 
-@dataclass(frozen=True, eq=False)
-class Sweep:
-    """Throughput against the sizes of two parts. NaN marks a node that would go dark."""
-
-    parts: tuple[Part, Part]
-    sizes: tuple[list[float], list[float]]
-    throughput: NDArray[np.float64]  # (sizes[0], sizes[1])
-    unit: str
-    supercap_j: list[float]  # the first is 0
-    with_supercap: NDArray[np.float64]  # for each of those, the other parts at the centre
-    with_battery: NDArray[np.float64]  # the same joules added to the battery instead
-    chosen: int  # the index of the node's own supercapacitor, or of a likely one
-    centre: dict[Part, float]  # the sizes that stay while others vary
+def demands(node: NodeSpec, harvest: Harvest, repeats: bool, backup_w: float = 0.0) -> Horizon:
+    """All that a node of this size must meet."""
+    battery = replace(node.battery, initial=1.0, final=node.battery.final or 0.0)
+    problem = build_problem(replace(node, battery=battery), harvest)
+    kept_j = max(float(np.max(problem.sc_reserve)), node.pulse_reserve_j)  # also with no supercap
+    ready_j = max(problem.sc_initial, min(kept_j, problem.sc_capacity))
+    problem = replace(problem, sc_reserve=kept_j, sc_initial=ready_j)
+    return horizon_of(problem, periodic=repeats, backup=backup_w * float(problem.duration.sum()))
 
 
-def sweep(
-    design: Design,
-    parts: tuple[Part, Part],
-    least: float = 0.0,
-    progress: Progress = lambda _: None,
-) -> Sweep:
-    """Plan the node as `forebay plan` would, over sizes around its own.
+def _least(
+    design: Design, part: Part, epochs: Epochs, backup_w: float, progress: Progress
+) -> tuple[float | None, Limit | None]:
+    def sized(size: float) -> tuple[NodeSpec, Harvest]:
+        node, harvest = design.resized({part: size})
+        return node, taken(harvest, epochs)
 
-    If its first part is below `least`, they are around twice that instead.
-    """
-    own = {part: design.size(part) for part in PARTS}
-    if own[parts[0]] < least:
-        own[parts[0]] = 2 * least
-    mean_w = max(
-        design.harvest.energy_j.sum() / design.harvest.duration_s.sum(), design.node.floor_w
-    )
-    likely = {"battery": 2 * DAY_S * mean_w, "supercap": HOUR_S * mean_w}
-    sizes = {
-        part: [float(each * (own[part] or likely[part])) for each in _MULTIPLES[part]]
-        for part in PARTS
-    }
-    grid = [dict(zip(parts, pair, strict=True)) for pair in product(*map(sizes.__getitem__, parts))]
-    supercaps: list[dict[Part, float]] = [{"supercap": size} for size in sizes["supercap"]]
-    batteries: list[dict[Part, float]] = [
-        {"supercap": 0.0, "battery": own["battery"] + size} for size in sizes["supercap"]
-    ]
+    def build(size: float) -> Horizon:
+        return demands(*sized(size), design.repeats, backup_w)
 
-    @cache
-    def earned(*chosen: float) -> float:
-        try:
-            with warnings.catch_warnings():  # of a battery that cannot end as it began
-                warnings.filterwarnings("ignore", "the battery", ForebayWarning)
-                return _throughput(
-                    plan_node(*design.resized(dict(zip(PARTS, chosen, strict=True))))
-                )
-        except Infeasible:
-            return math.nan
-
-    changes = [*grid, *supercaps, *batteries]
-    results = np.empty(len(changes))
-    for done, change in enumerate(changes):
-        results[done] = earned(*(own | change).values())
-        progress((done + 1) / len(changes))
-    on_grid, with_supercap, with_battery = np.split(results, [len(grid), -len(batteries)])
-    return Sweep(
-        parts,
-        (sizes[parts[0]], sizes[parts[1]]),
-        on_grid.reshape(len(sizes[parts[0]]), -1),
-        "reports/day" if design.node.sensing else "bit/s",
-        sizes["supercap"],
-        with_supercap,
-        with_battery,
-        _MULTIPLES["supercap"].index(1),
-        own,
-    )
+    own = build(design.size(part))
+    low, limit = 0.0, None
+    if task := max(design.node.tasks, key=lambda task: task.energy_j, default=None):
+        others_j = own.capacity.sum() - (design.size(part) if part != "panel" else 0.0)
+        if (low := max(task.energy_j - others_j, 0.0)) > 0:
+            limit = Limit("run", f"the stores must hold one run of task {task.name!r}")
+            if part == "panel":
+                return None, limit
+    high = _MOST_GROWTH * (1.0 if part == "panel" else own.base.sum() + own.capacity.sum() or 1.0)
+    least, proof = feasible_edge(build, low, max(high, low), progress)
+    if proof:
+        at = design.size(part) if least is None else least
+        limit = limit_of(*sized(at), build(at), proof)
+    return least, limit
 
 
-def _throughput(planned: NodePlan) -> float:
-    """The objective as a rate: mean bits a second, or the geometric mean of reports a day."""
-    node, problem, nats = planned.node, planned.problem, 2 * planned.plan.objective
-    if node.radio:
-        return float(nats * node.radio.bandwidth_hz / math.log(2) / problem.duration.sum())
-    assert node.sensing
-    weighted_s = float(np.sum(problem.weight * problem.duration)) or 1.0
-    return DAY_S / node.sensing.max_interval_s * math.exp(nats / weighted_s)
+def _backup_w(node: NodeSpec, years: float) -> float:
+    """The mean power at which the backup cell lasts this long."""
+    from scipy.optimize import brentq
+
+    if not (backup := node.backup):
+        raise InputError("--backup-years needs a [backup] cell in node.toml")
+    most_j = 2 * backup.capacity_j / years
+    if backup.life_years(1e-12 * most_j) <= years:
+        return 0.0
+    a_year_j = brentq(lambda drawn_j: backup.life_years(drawn_j) - years, 1e-12 * most_j, most_j)
+    return float(a_year_j) / JULIAN_YEAR_S
