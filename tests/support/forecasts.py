@@ -9,6 +9,9 @@ import numpy as np
 
 from forebay.forecast import ReadOptions, read_series
 
+MONTHS = "JAN,FEB,MAR,APR,MAY,JUN,JUL,AUG,SEP,OCT,NOV,DEC"
+SUNNY_DAY = [0] * 6 + [50, 200, 400, 600, 750, 800, 800, 750, 600, 400, 200, 50] + [0] * 6
+
 
 def unix(text):
     moment = datetime.fromisoformat(text)

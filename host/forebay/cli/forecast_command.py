@@ -112,7 +112,8 @@ def _text(series: Series, result: dict[str, Any]) -> str:
     spread += [f"{result['members']} members"] * bool(series.members)
     assumed = "" if reading.stamp_known else " (assumed; --stamp sets it)"
     rows = {
-        "format": reading.format + ", a typical year" * series.typical,
+        "format": reading.format
+        + ", a typical year" * (series.typical and reading.format != "lights"),
         "column": reading.column,
         "unit": reading.unit + f", {_STAGES[reading.stage]}" * (reading.kind != "illuminance"),
         "zone": reading.zone,

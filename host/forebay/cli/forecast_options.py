@@ -8,10 +8,13 @@ from forebay.forecast import ReadOptions
 from forebay.forecast.options import CHOICES, DEFAULT_CLOUD
 
 
-def add_forecast_options(parser: argparse.ArgumentParser) -> None:
-    # Before Python 3.14, argparse takes the value in "--site -33.9,151.2" for a flag.
+def allow_negative_values(parser: argparse.ArgumentParser) -> None:
+    """Before Python 3.14, argparse takes the value in "--site -33.9,151.2" for a flag."""
     parser._negative_number_matcher = re.compile(r"-\.?\d")
 
+
+def add_forecast_options(parser: argparse.ArgumentParser) -> None:
+    allow_negative_values(parser)
     add = parser.add_argument_group("dates and steps").add_argument
     add("--start", metavar="TIME", help="now, today, 2026-06-01 or 2026-06-01T08:00+02:00")
     add("--days", type=float, metavar="N", help="how many days to use (default: all)")
@@ -35,6 +38,11 @@ def add_forecast_options(parser: argparse.ArgumentParser) -> None:
         metavar="FACTOR",
         help=f"the share of the clear sky's light that arrives (default: {DEFAULT_CLOUD})",
     )
+
+    add("--lights", metavar="WEEK", help="indoors, as in '400 lux on weekdays from 8 to 18'")
+    add("--download", choices=CHOICES["download"], help="the site's weather, through a cache")
+    add("--years", help="of --download archive: a count, 2020 or 2015-2024")
+    add("--url", help="your own server for --download")
 
     add = parser.add_argument_group("where the file does not tell").add_argument
     add("--column", metavar="NAME", help="a name or a number; 'a+b' adds, 'volts*amps' multiplies")

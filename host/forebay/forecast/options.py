@@ -6,9 +6,11 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime, tzinfo
 
 from forebay.errors import InputError
+from forebay.forecast.lights import parse_lights
 from forebay.forecast.quantities import parse_unit
 from forebay.forecast.timing.zones import find_zone
 from forebay.units import DAY_S, HOUR_S
+from forebay.weather.services import SOURCES
 
 MAX_DAYS = 36_600
 DEFAULT_CLOUD = 0.6
@@ -18,6 +20,7 @@ CHOICES = {
     "decimal": ("point", "comma"),
     "arrival": ("continuous", "packet"),
     "temperature_unit": ("C", "F", "K"),
+    "download": tuple(SOURCES),
 }
 
 _TIME_UNITS = {
@@ -28,6 +31,7 @@ _TIME_UNITS = {
     r"h|hrs?|hours?": float(HOUR_S),
     r"d|days?": float(DAY_S),
 }
+_DEGREES = r"([nsew])? ?([+-]?(?:\d+\.?\d*|\.\d+)(?:e-\d+)?) ?°? ?([nsew])?"
 _SPAN_PART = r"(\d+(?:\.\d+)?|\.\d+) ?([a-z]+) ?"
 
 
@@ -61,6 +65,10 @@ class ReadOptions:
     temperature_unit: str | None = None
     snow: bool = True
     time_column: str | None = None
+    lights: str | None = None
+    download: str | None = None
+    years: str | int | None = None
+    url: str | None = None
 
     def __post_init__(self) -> None:
         for name, allowed in CHOICES.items():
@@ -79,6 +87,8 @@ class ReadOptions:
                 f"--unit {self.unit} is unknown; use one such as W/m2, uW/cm2, Wh/m2, lux, mW, "
                 "kW, J or Wh"
             )
+        if self.lights is not None:
+            parse_lights(self.lights)
         _ = self.max_gap_s, self.latitude_longitude, self.time_zone, self.start_s(UTC)
 
     @property
@@ -100,7 +110,7 @@ class ReadOptions:
 
     @property
     def latitude_longitude(self) -> tuple[float, float] | None:
-        return None if self.site is None else _parse_site(self.site)
+        return None if self.site is None else parse_site(self.site)
 
     @property
     def time_zone(self) -> tzinfo | None:
@@ -178,14 +188,29 @@ def parse_time(value: str | float | date, zone: tzinfo = UTC) -> float:
     )
 
 
-def _parse_site(value: str | tuple[float, float]) -> tuple[float, float]:
+def parse_site(value: str | tuple[float, float], what: str = "--site") -> tuple[float, float]:
+    """Latitude and longitude, from "-33.9,151.2" or "33.9°S 151.2°E". `what` names it."""
     try:
-        latitude, longitude = map(float, value.split(",") if isinstance(value, str) else value)
+        latitude, longitude = _site_in(value) if isinstance(value, str) else map(float, value)
         if abs(latitude) <= 90 and abs(longitude) <= 180:
             return latitude, longitude
     except (TypeError, ValueError):
         pass
     raise InputError(
-        "--site must be latitude (-90 to 90, north) and longitude (-180 to 180, east), "
-        f"as in --site 52.2,-1.5, not {value}"
+        f"{what} must be latitude (-90 to 90, north) and longitude (-180 to 180, east) in "
+        f"degrees, as in 52.2,-1.5 or 52.2N,1.5W, not {value}"
     )
+
+
+def _site_in(text: str) -> list[float]:
+    """Empty unless it is two numbers, each with a sign or a side, or neither."""
+    text = " ".join(re.sub("[−–]", "-", text.lower().strip("()[] ")).split())
+    match = re.fullmatch(rf"{_DEGREES}(?: ?[,;/] ?| ){_DEGREES}", text)
+    if match is None:
+        return []
+    found, groups = {}, match.groups("")
+    for (before, number, after), usual in ((groups[:3], "n"), (groups[3:], "e")):
+        side = before + after
+        if len(side) < 2 and not (side and number[0] == "-"):
+            found[(side or usual) in "ew"] = float(number) * (-1 if side in ("s", "w") else 1)
+    return [found[is_longitude] for is_longitude in sorted(found)]

@@ -27,11 +27,10 @@ def with_harvest(series: Series, harvester: Harvester) -> Series:
     return replace(series, tracks={**series.tracks, **dict(harvest)})
 
 
-def site_for(series: Series, harvester: Harvester | None) -> tuple[float, float] | None:
-    """From --site, the file or node.toml, in that order."""
+def node_site(harvester: Harvester | None) -> tuple[float, float] | None:
     if harvester is None or harvester.latitude_deg is None or harvester.longitude_deg is None:
-        return series.reading.site
-    return series.reading.site or (harvester.latitude_deg, harvester.longitude_deg)
+        return None
+    return harvester.latitude_deg, harvester.longitude_deg
 
 
 def _panel_output_j(sums: Floats, series: Series, harvester: Harvester) -> Floats:
@@ -84,7 +83,7 @@ def _check_size(series: Series, harvester: Harvester) -> None:
 def _tilted(sums: Floats, series: Series, harvester: Harvester, tilt_deg: float) -> Floats:
     from forebay.forecast.sun import on_plane
 
-    site = site_for(series, harvester)
+    site = series.reading.site or node_site(harvester)
     if site is None:
         raise InputError("a tilted panel needs the sun's position; give --site LAT,LON")
     if not series.reading.zone_known:

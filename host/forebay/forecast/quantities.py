@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Literal
 
 from forebay.forecast.series import Kind
@@ -53,6 +54,7 @@ def key(name: str) -> str:
     return "".join(words(name))
 
 
+@lru_cache(maxsize=4096)
 def parse_unit(text: str, *, capitals: bool = False) -> Unit | None:
     """The unit that all of `text` spells. It is part of a name in `capitals`, or not."""
     if scaled := re.fullmatch(r"(?:in )?(?:(0[.,]0*1|10+) ?[x*×]? ?)?(\D.*)", text.strip()):
@@ -85,6 +87,7 @@ def parse_unit(text: str, *, capitals: bool = False) -> Unit | None:
     return Unit(name, kind, factor, per_row, capital and capitals)
 
 
+@lru_cache(maxsize=4096)
 def unit_in_name(name: str) -> Unit | None:
     """The unit in a name such as "GHI (W/m^2)", "power_mw" or "Lux sensor 2"."""
     name = unicodedata.normalize("NFKC", name)[:200]

@@ -6,6 +6,7 @@ sun checks the answers (sun_check.py).
 """
 
 from dataclasses import replace
+from datetime import UTC
 
 import numpy as np
 
@@ -16,18 +17,23 @@ from forebay.forecast.assembly import build_series
 from forebay.forecast.containers import read_file
 from forebay.forecast.formats import recognise
 from forebay.forecast.harvest import Harvest
-from forebay.forecast.options import DEFAULT_CLOUD, ReadOptions
-from forebay.forecast.panel import site_for, with_harvest
+from forebay.forecast.lights import WEEK_S, parse_lights
+from forebay.forecast.options import DEFAULT_CLOUD, ReadOptions, parse_time
+from forebay.forecast.panel import node_site, with_harvest
 from forebay.forecast.placement import Span, place, with_dates
 from forebay.forecast.rows import read_rows
 from forebay.forecast.series import Series, warn
 from forebay.forecast.sun_check import check_against_sun
 from forebay.forecast.tabular.weather_columns import ASSUMED_CELSIUS
-from forebay.forecast.timing.zones import standard_offset_s
+from forebay.forecast.timing.zones import fixed_zone, standard_offset_s
 from forebay.node.spec import NodeSpec
-from forebay.units import HOUR_S
+from forebay.units import DAY_S, HOUR_S
 
 _DEFAULTS = ReadOptions()
+_FOR_FILES = (
+    "row_step", "max_gap", "column", "time_column", "unit", "cumulative", "arrival", "stamp",
+    "date_order", "decimal", "series", "sheet", "temperature", "temperature_unit",
+)  # fmt: skip
 
 
 def read_harvest(
@@ -39,10 +45,11 @@ def read_harvest(
 ) -> Harvest:
     """The joules that reach the node's storage, from a forecast, a weather file or a log.
 
-    With no `path`, the clear sky at `options.site` is used. With `cover`, a Unix start and end,
-    a typical or undated file is placed on that span and a dated one is cut to it.
+    With no `path`, `options` gives the lights, the weather to download, or else the site whose
+    clear sky is used. With `cover`, a Unix start and end, a typical or undated file is placed on
+    that span and a dated one is cut to it.
     """
-    return harvest_of(parse_file(path, options), node, options, cover=cover)
+    return harvest_of(parse_file(path, options, node), node, options, cover=cover)
 
 
 def read_series(
@@ -53,22 +60,37 @@ def read_series(
     cover: Span | None = None,
 ) -> Series:
     """A file's own quantity, placed as `read_harvest` places it. A `node` adds its joules."""
-    return _placed(parse_file(path, options), options, node, cover)
+    return _placed(parse_file(path, options, node), options, node, cover)
 
 
-def parse_file(path: StrPath | None, options: ReadOptions = _DEFAULTS) -> Series:
-    """The first half of `read_harvest`, which many nodes can share: a file, understood."""
+def parse_file(
+    path: StrPath | None, options: ReadOptions = _DEFAULTS, node: NodeSpec | None = None
+) -> Series:
+    """The first half of `read_harvest`, which many nodes can share: a file, understood.
+
+    `node` only tells where to download the weather for, if `options` asks and has no site.
+    """
+    sources = {"a file": path, "--lights": options.lights, "--download": options.download}
+    if len(given := [name for name, value in sources.items() if value]) > 1:
+        raise InputError(f"give {given[0]} or {given[1]}, not both")
+    if options.download:
+        from forebay.forecast.weather_reply import weather_file, weather_request
+
+        return parse_forecast(*weather_file(weather_request(options, node)), options)
     if path is None:
         return parse_forecast(None, "", options)
     return parse_forecast(*read_file(path), options)
 
 
 def parse_forecast(data: bytes | None, name: str, options: ReadOptions = _DEFAULTS) -> Series:
-    """`parse_file` on a file's bytes. `name` is for messages; no `data` gives the clear sky."""
-    if data is None:
-        return _clear_sky(options)
-    if options.cloud is not None:
+    """`parse_file` on a file's bytes. `name` is for messages; with no `data`, there is no file."""
+    if options.cloud is not None and (data is not None or options.lights):
         raise InputError("--cloud is for the clear sky of --site, with no file; use --scale")
+    if not options.download:
+        _warn_of_idle(options, ("years", "url"), "without --download")
+    if data is None:
+        _warn_of_idle(options, _FOR_FILES, "without a file")
+        return _lights(options, None, None) if options.lights else _clear_sky(options)
     with naming(name):
         try:
             table, convention = recognise(data, options)
@@ -77,7 +99,8 @@ def parse_forecast(data: bytes | None, name: str, options: ReadOptions = _DEFAUL
             series = build_series(rows, convention, options)
         except MemoryError:
             raise InputError("it does not fit in memory; split it or thin it out") from None
-    return replace(series, reading=replace(series.reading, file=name))
+    typical = series.typical or options.download == "archive"
+    return replace(series, typical=typical, reading=replace(series.reading, file=name))
 
 
 def harvest_of(
@@ -117,20 +140,51 @@ def _placed(
 ) -> Series:
     if series.reading.format == "clear-sky":
         options = replace(options, step=options.step or HOUR_S)
-    with naming(series.reading.file or "the clear sky"):
+    if series.reading.format == "lights":
+        series = _lights(options, node, cover)
+        options, cover = replace(options, start=None, days=None), None
+    with naming(series.reading.file or f"the {series.reading.format.replace('-', ' ')}"):
         if series.dates == "none":
             series, options = with_dates(series, options, cover), replace(options, start=None)
-        check_against_sun(series, site_for(series, node and node.harvester), options.scale != 1)
+        site = series.reading.site or node_site(node.harvester if node else None)
+        check_against_sun(series, site, scaled=options.scale != 1)
         # The panel comes before any move or resampling: it depends on the sun and on each row.
         if node is not None:
             series = with_harvest(series, node.harvester)
         return place(series, options, cover)
 
 
+def _warn_of_idle(options: ReadOptions, names: tuple[str, ...], when: str) -> None:
+    for name in names:
+        if getattr(options, name) != getattr(_DEFAULTS, name):
+            warn(f"--{name.replace('_', '-')} has no effect {when}")
+
+
+def _lights(options: ReadOptions, node: NodeSpec | None, cover: Span | None) -> Series:
+    """On the schedule's dates, or else for a week from today. Weekdays must stay what they are."""
+    zone = options.start_zone
+    if zone is None and node is not None and node.utc_offset_s is not None:
+        zone = fixed_zone(node.utc_offset_s)
+    elif zone is None and node is not None:
+        warn("the hours of --lights were taken as UTC; --zone or the node's utc_offset_h sets them")
+    zone = zone or UTC
+    start_s = options.start_s(zone)
+    if cover is not None and not (start_s is not None and cover[0] <= start_s < cover[1]):
+        start_s = cover[0]
+    start_s = parse_time("today", zone) if start_s is None else start_s
+    end_s = cover[1] if cover else start_s + WEEK_S
+    if options.days is not None:
+        end_s = min(start_s + max(round(options.days * DAY_S), 1), cover[1] if cover else np.inf)
+    return parse_lights(options.lights or "").series(start_s, end_s, zone, options.scale)
+
+
 def _clear_sky(options: ReadOptions) -> Series:
     site = options.latitude_longitude
     if site is None:
-        raise InputError("give a forecast file, or --site LAT,LON for that place's clear sky")
+        raise InputError(
+            "give a forecast file; or --site LAT,LON for that place's clear sky, with --download "
+            "for its weather; or --lights for a room"
+        )
     from forebay.forecast.sun import clear_sky
 
     zone = options.time_zone

@@ -106,7 +106,7 @@ class Series:
         """The share of the time that the file has values for; bridged gaps do not count."""
         if self.packets:
             return 1.0
-        return min(round(float(self.tracks["measured_s"].sum()) / np.ptp(self.edges_s), 9), 1.0)
+        return min(round(float(self.tracks["measured_s"].sum() / np.ptp(self.edges_s)), 9), 1.0)
 
     @property
     def alternatives(self) -> list[str]:

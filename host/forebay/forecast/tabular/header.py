@@ -118,6 +118,7 @@ def find_header(sheet: Sheet) -> int | None:
             + 2 * (bool(below) and len(names) >= _width(below[-1]) - 1)
             + 2 * (bool(below) and len(row) >= _width(below[-1]) and len(set(names)) > 1)
             + 3 * (bool(below) and _shape(below[0]) == usual)  # and not a preamble's own table
+            - 2 * bool(re.match(r"[^=:]+( [-=]|:) \w", names[0]))  # a line of a legend
             + any(unit_in_name(name) and not parse_unit(name) for name in names)
             + (place + 1 < len(rows) and (data[place + 1] or _is_units(rows[place + 1][1])))
         )

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +24,7 @@ _STYLES = {
 }
 
 
+@lru_cache(maxsize=4096)
 def is_number(text: str) -> bool:
     return bool(_marks_that_fit(_tidy(text)))
 

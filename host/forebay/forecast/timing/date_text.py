@@ -51,6 +51,11 @@ _PATTERNS += [re.compile(f"(?=99?:99){_TIME},? +{date}") for date in _DATES]
 # As the date command and ctime() print it, with the year last.
 _PATTERNS.append(re.compile(rf"{_WEEKDAY}(?P<name>{_NAME}) +(?P<day>99?){_TIME} (?P<year>9999)"))
 _TO_SHAPE = np.frombuffer(re.sub(rb"\d", b"9", bytes(range(256)).lower()), np.uint8)
+_FIRST_DAYS = (  # of each month, counted from 1970
+    np.arange(f"{FIRST_YEAR}-01", f"{LAST_YEAR + 1}-02", dtype="datetime64[M]")
+    .astype("datetime64[D]")
+    .astype(float)
+)
 _ORDERS = {"dmy": (2, 1, 0), "mdy": (2, 0, 1), "ymd": (0, 1, 2)}  # where year, month and day are
 
 
@@ -62,6 +67,7 @@ class Stamps:
     by_order: bool = False  # the order of day and month had to be settled
 
 
+@lru_cache(maxsize=4096)
 def is_stamp(text: str) -> bool:
     plain = unicodedata.normalize("NFKC", text.strip()[:80]).encode(errors="replace")
     return _parse_shape(re.sub(rb"\d", b"9", plain.lower())) is not None
@@ -76,11 +82,9 @@ def month_number(name: str) -> int | None:
 def civil_s(year: Floats, month: Floats, day: Floats) -> Floats:
     """Midnight on those dates; NaN for one that does not exist."""
     valid = (year >= FIRST_YEAR) & (year <= LAST_YEAR) & (month >= 1) & (month <= 12) & (day >= 1)
-    months = np.arange(f"{FIRST_YEAR}-01", f"{LAST_YEAR + 1}-02", dtype="datetime64[M]")
-    first_day = months.astype("datetime64[D]").astype(float)
     index = np.where(valid, (year.astype(np.float32) - FIRST_YEAR) * 12 + month - 1, 0).astype(int)
-    days = first_day[index] + day - 1
-    return np.where(valid & (days < first_day[index + 1]), days * DAY_S, np.nan)
+    days = _FIRST_DAYS[index] + day - 1
+    return np.where(valid & (days < _FIRST_DAYS[index + 1]), days * DAY_S, np.nan)
 
 
 def parse_stamps(cells: Cells, told_order: str | None, usual_order: str | None) -> Stamps:

@@ -1,7 +1,7 @@
 """Time zones: their names, and wall-clock readings turned into UTC."""
 
 import re
-from datetime import datetime, timedelta, timezone, tzinfo
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from functools import cache
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -51,6 +51,12 @@ def standard_offset_s(zone: tzinfo, wall_s: float) -> int:
     year = _wall(wall_s).year
     offsets = (zone.utcoffset(datetime(year, month, 1)) or timedelta() for month in (1, 7))
     return round(min(offsets).total_seconds())
+
+
+def utc_offsets_s(time_s: Floats, zone: tzinfo) -> Floats:
+    """The zone's offset at each Unix time."""
+    moments = (_wall(second).replace(tzinfo=UTC).astimezone(zone) for second in time_s)
+    return np.array([(moment.utcoffset() or timedelta()).total_seconds() for moment in moments])
 
 
 def to_utc(wall_s: Floats, zone: tzinfo) -> Floats:
