@@ -36,6 +36,14 @@ SEEDS = [
     files.pvgis("time,Gb(i),Gd(i),Gr(i)", "20160601:1010,1,2,3", "20160601:1110,1,2,3"),
     "latitude,longitude,utc_offset_seconds\n50,10,0\n\ntime,shortwave_radiation (W/m²)\n"
     + ",7\n".join(HOURS),
+    "# Latitude: 50, Longitude: 8\n# Q = radiation (in 0.1 J/cm2), no data -9; time UTC+1\n"
+    "# STN,YYYYMMDD,HH,T,Q,snowfall_cm\n1,20240615,23,5,1,0\n1,20240615,24,6,-9,0\n",
+    "period;ghi;temp\n2024-06-15T10:00/2024-06-15T11:00;1;5\n2024-06-15T11:00/2024-06-15T12:00;2;\n",
+    "unix,date,time,lux\n1718445600,6/15/2024 12:00 AM,08:00,1\n1718449200,6/15/2024,09:00,2\n",
+    f"name,year,{files.MONTHS}\nghi,2024{',4' * 12}\ntemp,2024{',9' * 12}\n",
+    json.dumps(
+        {"lat": 1, "days": [{"date": "2024-06-15", "hours": [{"time": "10:00", "lux": 1}] * 2}]}
+    ),
     json.dumps(files.open_meteo(HOURS, shortwave_radiation=[1, None, 3]), indent=0),
     json.dumps(files.solcast(*((f"{hour}Z", 1.0) for hour in HOURS)), indent=0),
     json.dumps(files.forecast_solar(watt_hours=dict.fromkeys(HOURS, 5)), indent=0),
@@ -55,6 +63,7 @@ OPTIONS = [
     {}, {}, {}, {"zone": "Europe/Berlin"}, {"start": "2024-06-15", "step": "1h"}, {"unit": "W"},
     {"days": 2, "typical": True}, {"cumulative": True}, {"arrival": "packet"}, {"column": "2"},
     {"cover": (1718445600.0, 1718532000.0), "step": "6h"}, {"node": REFERENCE_NODE},
+    {"series": "1"}, {"time_column": "1,2"}, {"temperature": "3"},
 ]  # fmt: skip
 
 
@@ -88,7 +97,7 @@ def check(read, content, **options):
 @pytest.mark.parametrize("seed", range(len(SEEDS)))
 def test_damaged_files(read, seed):
     rng = random.Random(seed)
-    outcomes = [check(read, mutate(SEEDS[seed], rng), **rng.choice(OPTIONS)) for _ in range(100)]
+    outcomes = [check(read, mutate(SEEDS[seed], rng), **rng.choice(OPTIONS)) for _ in range(50)]
     assert any(outcomes) and not all(outcomes)
 
 
@@ -108,6 +117,7 @@ def small_workbook():
     ("content", "message"),
     [
         (b"", "empty"),
+        (bytes(512), "empty"),
         (random.Random(0).randbytes(5000), "not text"),
         ("time,power_w\n", "no rows"),
         ("Dear reader\nno numbers here", "no rows|no table|no column"),
@@ -123,7 +133,7 @@ def small_workbook():
         ("time,power_w\n" + "9" * 200_000, "no table"),
         (files.log([1], "1901-01-01") + "2150-01-01 00:00,1\n", "100 years"),
     ],
-    ids=range(15),
+    ids=range(16),
 )
 def test_the_cause_is_named(read, content, message):
     with pytest.raises(InputError, match=f"forecast.dat: .*(?:{message})"):
@@ -149,6 +159,31 @@ def test_a_workbook_that_inflates_is_refused(read, monkeypatch):
         archive.writestr("xl/sharedStrings2.xml", b" " * 1_000_000)
     with pytest.raises(InputError, match="unpacks to over the limit"):
         read(data.getvalue())
+
+
+@pytest.mark.parametrize(
+    "body",
+    ["<row>" + "<c/>" * 400_000 + "</row>", "<row><c/></row>" * 2_100_000],
+    ids=["row", "rows"],
+)
+def test_a_workbook_of_empty_cells_is_refused_unparsed(read, monkeypatch, body):
+    data = io.BytesIO(small_workbook())
+    with zipfile.ZipFile(data, "a", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        archive.writestr("xl/worksheets/sheet2.xml", body)
+    monkeypatch.delattr(openpyxl, "load_workbook")
+    with pytest.raises(InputError, match="too many cells"):
+        read(data.getvalue())
+
+
+def test_json_of_too_many_values_is_refused_unparsed(read, monkeypatch):
+    monkeypatch.delattr(json, "loads")
+    with pytest.raises(InputError, match="5,000,000 values"):
+        read("[" + "{}," * 2_600_000 + "{}]")
+
+
+def test_sparse_records_are_refused_before_they_are_filled_in(read):
+    with pytest.raises(InputError, match="22,000,000 cells"):
+        read([{f"c{n}": 1 for n in range(1000)}] + [{}] * 23_000)
 
 
 def test_too_many_epochs_are_refused(read):

@@ -1,13 +1,15 @@
 """Public files, against their published totals and against pvlib's readers."""
 
 import json
+import re
+import shlex
 
 import numpy as np
 import pytest
 from pvlib import iotools
 
 from forebay import InputError
-from support import reference_file
+from support import reference_file, run_cli
 from support.forecasts import rates
 from support.weather import GREENSBORO
 
@@ -42,6 +44,27 @@ def test_totals(read, folder):
             expected["unit"],
         )
         assert series.reading.rows == expected["rows"]
+        assert not re.search("noon|daylight|midnight|sun is down", read.said)
+
+
+MESSAGES = {
+    "two_nodes.csv": "node tells series apart.*'1', '2'",
+    "plain.csv": "no series nosuch",
+    "wide_candidates.csv": "may be global_radiation_last_hour, ",
+}
+
+
+def test_the_layouts_of_downloads(capsys):
+    for case in json.loads(reference_file("inputs/expected.json").read_text()):
+        path = reference_file(f"inputs/{case['file']}")
+        ran = run_cli(capsys, "forecast", path, *shlex.split(case["flags"]), "--json")
+        if "message" in case:
+            assert ran.status == 1 and re.search(MESSAGES[case["file"]], ran.err), case
+            continue
+        result = json.loads(ran.out)
+        assert result["total"] == pytest.approx(case["total"], rel=1e-5), case
+        assert (result["unit"], result["start"]) == (case["unit"], case["start"]), case
+        assert not re.search("noon|daylight|midnight|sun is down", ran.err), case
 
 
 def tmy3(path):

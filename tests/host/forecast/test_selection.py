@@ -1,0 +1,120 @@
+"""Which series, rows and columns are read."""
+
+import pytest
+
+from forebay import InputError
+from support.forecasts import SUNNY_DAY, log, rates, unix
+
+
+def two_series(name, first, second, minutes=0):
+    rows = (
+        f"2024-06-15 1{hour}:{minute:02},{label},{lux + hour}\n"
+        for hour in range(4)
+        for label, minute, lux in ((first, 0, 10), (second, minutes, 70))
+    )
+    return f"time,{name},lux\n" + "".join(rows)
+
+
+@pytest.mark.parametrize(
+    ("name", "first", "second", "minutes", "series"),
+    [
+        ("node", 1, 2, 30, "1"),
+        ("STN", 901, 902, 0, "901"),
+        ("sensor", 3, 4, 30, "3"),
+        ("id", 3, 4, 30, "3"),
+        ("where", "attic", "porch", 30, "attic"),
+        ("height", 2.5, 10, 0, "height=2.5"),
+    ],
+)
+def test_several_series_are_never_averaged(read, name, first, second, minutes, series):
+    text = two_series(name, first, second, minutes)
+    with pytest.raises(InputError, match=f"{name} tells series apart.*'{series}'"):
+        read(text)
+    assert rates(read(text, series=series)) == [10, 11, 12, 13]
+    with pytest.raises(InputError, match="no series 11"):
+        read(text, series="11")
+
+
+def test_a_grid_of_places_is_chosen_by_two_columns(read):
+    places = [(north, east) for north in (1, 2) for east in (3, 4)]
+    rows = (f"{n},{e},2024-06-15 1{h}:00,{10 * n + e}\n" for h in range(3) for n, e in places)
+    text = "lat,lon,time,lux\n" + "".join(rows)
+    with pytest.raises(InputError, match="'lat=2,lon=3'"):
+        read(text, series="lat=2")
+    series = read(text, series="lat=2,lon=3")
+    assert (rates(series), series.reading.site) == ([23] * 3, (2, 3))
+
+
+@pytest.mark.parametrize("name", ["id", "sensor"])
+def test_row_numbers_and_readings_are_no_series(read, name):
+    cells = range(24) if name == "id" else SUNNY_DAY
+    assert read(log([f"{cell},5" for cell in cells], column=f"{name},lux")).total == 120
+
+
+@pytest.mark.parametrize(
+    ("options", "flag"),
+    [
+        ({"sheet": "x"}, "--sheet"),
+        ({"date_order": "dmy"}, "--date-order"),
+        ({"decimal": "comma"}, "--decimal"),
+        ({"temperature_unit": "F"}, "--temperature-unit"),
+        ({"cumulative": True, "stamp": "start"}, "--stamp"),
+        ({"cumulative": True, "row_step": "1h"}, "--row-step"),
+        ({"arrival": "packet", "max_gap": "1h"}, "--max-gap"),
+        ({"years": "3"}, "--years"),
+    ],
+)
+def test_a_flag_with_no_effect_is_named(read, options, flag):
+    read(log([1, 2, 4], column="energy_j"), **options)
+    assert f"{flag} has no effect" in read.said
+
+
+def test_a_preambles_own_table_is_not_the_header(read):
+    preamble = (
+        ",File,File date,Note\nProject,a.prj,01/01/24 00h00,x\nSite,b.sit,02/01/24 00h00,y\n\n"
+    )
+    series = read(preamble + "date,GlobInc,GlobHor\n,W/m2,W/m2\n" + log(["9,5"] * 4)[13:])
+    assert rates(series) == [5] * 4
+    assert "rather than GlobInc" in read.said
+
+
+@pytest.mark.parametrize("above", ["Hill\n40.0 105.0 m 1 2\n", "777 2024 1000 0\n"])
+def test_a_stations_line_is_not_data(read, above):
+    rows = "".join(f"166 {hour}00 {hour} 12\n" for hour in range(1, 9))
+    options = {"column": "3", "unit": "lux", "start": "2024-06-15", "step": "1h"}
+    assert rates(read(above + rows, **options)) == list(range(1, 9))
+    assert "taken for a header" in read.said
+    assert rates(read(rows, **options)) == list(range(1, 9))
+
+
+@pytest.mark.parametrize("event", ["10:00:05", "10:05:00", "10:30:02"])
+def test_an_event_does_not_end_a_sample(read, event):
+    rows = [f"2024-06-15 10:{m}0:00,600,\n" for m in range(4)] + [f"2024-06-15 {event},,Logged\n"]
+    series = read("time,lux,button\n" + "".join(sorted(rows)), max_gap=0)
+    assert (series.total, series.coverage) == (400, 1)
+
+
+def test_a_yield_is_preferred_to_a_maximum(read):
+    assert read(log(["18,70"] * 2, column="Max. PV power(W),Yield(Wh)", step_s=86400)).total == 140
+    read(log([18] * 2, column="Max. PV power(W)", step_s=86400))
+    assert "read as each row's mean" in read.said
+
+
+def test_likely_columns_are_listed_first(read):
+    names = ",".join(f"wind{n}" for n in range(14)) + ",sunlight"
+    with pytest.raises(InputError, match="may be sunlight, wind0"):
+        read(log([",".join("1" * 15)] * 2, column=names))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '"time","lux"\n"140","2024-06-15 10:00",1.5\n"141","2024-06-15 11:00",2.5\n',
+        '"lux","time"\n"a",1.5,"2024-06-15 10:00"\n"b",2.5,"2024-06-15 11:00"\n',
+        "unix lux\n1718445600000 1,5\n1718449200000 2,5\n",
+        "date time lux\n15.06.2024 10:00 1,5\n15.06.2024 11:00 2,5\n",
+    ],
+)
+def test_row_names_and_spaces_with_decimal_commas(read, text):
+    series = read(text)
+    assert (series.start_s, rates(series)) == (unix("2024-06-15T10:00"), [1.5, 2.5])
