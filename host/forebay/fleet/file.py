@@ -3,7 +3,7 @@
 import difflib
 import os
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from datetime import date
 from functools import cache
@@ -12,6 +12,7 @@ from typing import Any, Self
 
 from forebay.errors import InputError, naming
 from forebay.files import StrPath
+from forebay.fleet.encoding import check_encoding
 from forebay.forecast import ReadOptions
 from forebay.forecast.options import CHOICES
 from forebay.link.ports import DEFAULT_BAUD
@@ -53,23 +54,27 @@ class _Entry(Kind):
 
 def _in_part(table: KeyTable) -> KeyTable:
     """A table that need not be complete."""
-    keys = {
-        name: _in_part(kind) if isinstance(kind, KeyTable) else replace(kind, required=False)
-        for name, kind in table.keys.items()
-    }
-    return replace(table, keys=keys, needs={})
+
+    def loosened(name: str, kind: Kind) -> Kind:
+        if isinstance(kind, ListOf) and isinstance(kind.item, KeyTable):
+            return replace(kind, item=_in_part(kind.item))
+        if isinstance(kind, KeyTable):
+            return _in_part(kind)
+        return kind if name == "name" else replace(kind, required=False)
+
+    return replace(table, keys={n: loosened(n, kind) for n, kind in table.keys.items()}, needs={})
 
 
 _NODE_PART = _in_part(NODE)
 _READING = {field.name: Text(CHOICES.get(field.name, ())) for field in fields(ReadOptions)} | {
-    **dict.fromkeys(("start", "step", "row_step", "max_gap"), _FlagValue()),
+    **dict.fromkeys(("start", "step", "row_step", "max_gap", "years"), _FlagValue()),
     **dict.fromkeys(("days", "scale", "cloud"), Number(0, above=True)),
     **dict.fromkeys(("cumulative", "typical", "snow"), Flag()),
 }
 _SCHEDULING = {
     "risk": Number(0, 0.5, above=True),
     "open_loop": Flag(),
-    "repeat": Text(("daily", "yearly")),
+    "repeat": Text(("daily", "weekly", "yearly")),
     "best_effort": Flag(),
 }
 SETTINGS = KeyTable(
@@ -80,7 +85,7 @@ SETTINGS = KeyTable(
         **_READING,
         **{name: kind for name, kind in _NODE_PART.keys.items() if name != "version"},
     },
-    exclusive=NODE.exclusive,
+    exclusive=[*NODE.exclusive, ("forecast", "download", "lights", "cloud")],
 )
 _FLEET = KeyTable(
     {
@@ -128,6 +133,7 @@ def load_fleet(path: StrPath) -> Fleet:
     """Read a fleet file. Paths in it are relative to its folder."""
     tables = read_toml(path, "fleet file")
     with naming(path):
+        check_encoding(path, tables)
         if isinstance(tables.get("node"), list):
             raise InputError("start each node with [[nodes]], not [[node]]")
         keys = _FLEET.check(tables)
@@ -164,9 +170,22 @@ def _merged(below: _Keys, above: _Keys, table: KeyTable) -> _Keys:
     merged = {key: value for key, value in below.items() if key not in rivals}
     for key, value in above.items():
         kind = table.keys[key]
-        merged[key] = (
-            _merged(merged.get(key, {}), value, kind) if isinstance(kind, KeyTable) else value
-        )
+        if isinstance(kind, KeyTable):
+            value = _merged(merged.get(key, {}), value, kind)
+        elif value and isinstance(kind, ListOf) and isinstance(kind.item, KeyTable):
+            value = _merged_by_name(merged.get(key, ()), value, kind.item)
+        merged[key] = value
+    return merged
+
+
+def _merged_by_name(below: Sequence[_Keys], above: Sequence[_Keys], table: KeyTable) -> list[_Keys]:
+    """A task or an event changes the one of its name, or else is added."""
+    merged, places = list(below), {entry.get("name"): i for i, entry in enumerate(below)}
+    for entry in above:
+        if (place := places.pop(entry.get("name"), None)) is None:
+            merged.append(entry)
+        else:
+            merged[place] = _merged(merged[place], entry, table)
     return merged
 
 

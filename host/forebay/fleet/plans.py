@@ -20,9 +20,12 @@ from forebay.fleet.history import Records, digest
 from forebay.fleet.running import Job, NodeResult, collecting_warnings, run_jobs
 from forebay.forecast import Harvest, ReadOptions, Series, harvest_of, parse_forecast
 from forebay.forecast.containers import MAX_FILE_BYTES
+from forebay.forecast.weather_reply import weather_file, weather_request
 from forebay.frame import schedule_id
 from forebay.planning import make_schedule
 from forebay.units import DAY_S, span
+from forebay.weather.fetch import WeatherError
+from forebay.weather.services import WeatherRequest
 
 
 def plan_fleet(
@@ -38,21 +41,11 @@ def plan_fleet(
     installed, but none of this computer's files. `force` plans unchanged nodes too.
     """
     release = version("forebay")
-    read = lru_cache(maxsize=1)(partial(read_bounded, limit_bytes=MAX_FILE_BYTES, what="forecast"))
-
-    @cache
-    def content_id(path: Path | None) -> str | None:
-        return None if path is None else hashlib.sha256(read(path)).hexdigest()
-
-    @lru_cache(maxsize=16)
-    def packed(path: Path | None) -> bytes | None:
-        return None if path is None else zlib.compress(read(path), 1)
+    forecasts = _Forecasts()
 
     def prepare(_: str, member: Member, records: Records) -> Job | NodeResult:
-        scheduling = sorted(member.scheduling.items())
-        inputs = digest(
-            release, member.node, member.reading, scheduling, content_id(member.forecast)
-        )
+        scheduling, source = sorted(member.scheduling.items()), _source(member)
+        inputs = digest(release, member.node, member.reading, scheduling, forecasts.digest(source))
         record = records.get("plan", inputs)
         if record and not force and _still_good(record, records.schedule_path):
             return _result("unchanged", record, records)
@@ -70,9 +63,44 @@ def plan_fleet(
             records.put("plan", inputs, record)
             return _result("done", record, records)
 
-        return Job(partial(_plan, member, packed(member.forecast)), finish)
+        return Job(partial(_plan, member, forecasts.packed(source)), finish)
 
     return run_jobs(fleet, prepare, executor, 1, progress)
+
+
+_Source = Path | WeatherRequest | None
+
+
+def _source(member: Member) -> _Source:
+    if member.reading.download:
+        return weather_request(member.reading, member.node)
+    return member.forecast
+
+
+class _Forecasts:
+    """Reads or downloads each forecast once, here: a worker needs no files and no network."""
+
+    def __init__(self) -> None:
+        self.digest = cache(self._digest)
+        self.packed = lru_cache(maxsize=16)(self._packed)
+        self._read = lru_cache(maxsize=1)(self._bytes)
+        self._failures: dict[WeatherRequest, WeatherError] = {}
+
+    def _digest(self, source: _Source) -> str | None:
+        return None if source is None else hashlib.sha256(self._read(source)).hexdigest()
+
+    def _packed(self, source: _Source) -> bytes | None:
+        return None if source is None else zlib.compress(self._read(source), 1)
+
+    def _bytes(self, source: Path | WeatherRequest) -> bytes:
+        if isinstance(source, Path):
+            return read_bounded(source, MAX_FILE_BYTES, "forecast")
+        if source not in self._failures:  # or each node at the site would wait for it again
+            try:
+                return weather_file(source)[0]
+            except WeatherError as error:
+                self._failures[source] = error
+        raise self._failures[source]
 
 
 def _still_good(record: dict[str, Any], path: Path) -> bool:
@@ -100,7 +128,7 @@ def _plan(member: Member, packed: bytes | None) -> _Planned:
     scheduled = make_schedule(member.node, harvest, **member.scheduling)
     plan, start_s, end_s = scheduled.planned.plan, *harvest.edges_s[[0, -1]]
     detail = f"{span(end_s - start_s)} from {harvest.iso(start_s)}"
-    detail += f", objective {plan.objective:.6g}"
+    detail += ", a fixed load" if member.node.is_fixed_load else f", objective {plan.objective:.6g}"
     if plan.dark_time.any():
         detail += f", dark for {span(plan.dark_time.sum())}"
         warnings.warn(
@@ -112,7 +140,7 @@ def _plan(member: Member, packed: bytes | None) -> _Planned:
 
 def _harvest(member: Member, packed: bytes | None) -> Harvest:
     """Nodes often share a forecast, and a file with dates reads the same for any span."""
-    name, options, parsed = str(member.forecast), member.reading, None
+    name, options, parsed = str(member.forecast or "its weather"), member.reading, None
     with suppress(InputError):
         parsed, said = _parse(packed, name, replace(options, start=None, days=None))
     if parsed is None or parsed.dates == "none":
