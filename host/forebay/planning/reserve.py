@@ -116,11 +116,16 @@ def _need_j(
 
 
 def _to_the_end_j(gains_j: Floats, locked_j: Floats, store: PooledStore) -> Floats:
-    need_j = np.zeros((gains_j.shape[1] + 1, len(gains_j)))
-    for hour, (gain_j, least_j) in reversed(list(enumerate(zip(gains_j.T, locked_j, strict=True)))):
-        before_j = (np.maximum(need_j[hour + 1], least_j) - gain_j) / store.kept
-        need_j[hour] = np.minimum(np.maximum(before_j, 0.0), store.capacity_j)
-    return need_j[:-1].T
+    kept, capacity_j, floors_j = store.kept, store.capacity_j, locked_j[::-1].tolist()
+    needs_j = np.empty_like(gains_j)
+    for row, backwards_j in zip(needs_j, gains_j[:, ::-1].tolist(), strict=True):
+        need_j, found_j = 0.0, []
+        for gain_j, least_j in zip(backwards_j, floors_j, strict=True):
+            need_j = ((need_j if need_j > least_j else least_j) - gain_j) / kept
+            need_j = 0.0 if need_j < 0 else capacity_j if need_j > capacity_j else need_j
+            found_j.append(need_j)
+        row[::-1] = found_j
+    return needs_j
 
 
 def _for_spell_j(gains_j: Floats, locked_j: Floats, hours: int) -> Floats:
