@@ -9,6 +9,7 @@ from forebay.forecast.series import Provenance
 from forebay.frame import repeat_text, schedule_id
 from forebay.node.spec import Battery
 from forebay.planning import NodePlan, Scheduled
+from forebay.planning.explain import autonomy_text
 from forebay.planning.figures import (
     backup_j,
     backup_life_years,
@@ -21,6 +22,7 @@ from forebay.planning.figures import (
     task_totals,
 )
 from forebay.planning.formulation import utc_offset_s
+from forebay.planning.survival import survival
 from forebay.units import iso, si, span
 
 _MAX_LISTED_SPELLS = 10
@@ -50,6 +52,7 @@ def summarise(scheduled: Scheduled) -> _Result:
     offset_s = utc_offset_s(planned.node, planned.harvest)
     columns = task_columns(planned)
     return {
+        **({"survival": _survival(scheduled, offset_s)} if planned.node.is_fixed_load else {}),
         "schedule_id": schedule_id(scheduled.frame),
         "epochs": problem.epochs,
         "frame_bytes": len(scheduled.frame),
@@ -88,6 +91,20 @@ def summarise(scheduled: Scheduled) -> _Result:
     }
 
 
+def _survival(scheduled: Scheduled, offset_s: int) -> _Result:
+    planned = scheduled.planned
+    found = survival(planned.node, planned.harvest, repeats=True if scheduled.period_s else None)
+    return {
+        "survives": found.survives,
+        "repeats": found.repeats,
+        "lowest": found.lowest,
+        "lowest_at": iso(found.lowest_at_s, offset_s),
+        "first_dark": None if found.first_dark_s is None else iso(found.first_dark_s, offset_s),
+        "dark_s": found.dark_s,
+        "autonomy_days": found.autonomy_days,
+    }
+
+
 def describe(result: _Result, planned: NodePlan, reading: Provenance) -> str:
     energy, epochs = result["energy"], result["epochs"]
     # Of an idle plan, only rounding would show.
@@ -99,6 +116,7 @@ def describe(result: _Result, planned: NodePlan, reading: Provenance) -> str:
     battery_j, sc_j = node.battery.capacity_j, node.supercap.capacity_j
     sc_matters = not battery_j or result["sc_reserve_j"] > 0
     rows = {
+        "survives": _survival_lines(result) if node.is_fixed_load else [],
         "span": [f"{result['start']} to {result['end']}: {length}, {count}"],
         "assumed": [_STAMP_ASSUMED] * reading.stamp_matters,
         "harvest": [si(energy["harvest_j"], "J") + (f": {uses}" if uses else "")],
@@ -116,6 +134,19 @@ def describe(result: _Result, planned: NodePlan, reading: Provenance) -> str:
     return table(
         ("" if i else label, line) for label, lines in rows.items() for i, line in enumerate(lines)
     )
+
+
+def _survival_lines(result: _Result) -> list[str]:
+    found = result["survival"]
+    again = ", when this weather comes again and again" if found["repeats"] else ""
+    if found["survives"]:
+        backed = " on its backup cell" if result["backup_j"] else ""
+        lines = [f"yes{backed}{again}"]
+        lines.append(f"its lowest charge is {found['lowest']:.0%}, at {found['lowest_at']}")
+    else:
+        lines = [f"no{again}: it is dark for {span(found['dark_s'])}"]
+        lines.append(f"its charge first runs out at {found['first_dark']}")
+    return [*lines, autonomy_text(found["autonomy_days"])]
 
 
 def _task_lines(result: _Result, planned: NodePlan) -> list[str]:
@@ -176,9 +207,9 @@ def _wear_lines(result: _Result, battery: Battery) -> list[str]:
         return []
     line, years = f"{result['battery_cycles']:.3g} full cycles", result["battery_life_years"]
     if years and years > _AGES_SOONER_YEARS:
-        line += f"; at that rate it will die of age long before its {battery.cycles:,.0f} cycles"
+        line += f"; in such use it will die of age long before its {battery.cycles:,.0f} cycles"
     elif years:
-        line += f"; at that rate its {battery.cycles:,.0f} cycles last {years:.1f} years"
+        line += f"; in such use its {battery.cycles:,.0f} cycles last {years:.1f} years"
     return [line]
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from forebay.forecast.harvest import Harvest
 from forebay.node.spec import COULOMBS_PER_MAH, NEW_BATTERY, NodeSpec, Task
 from forebay.planning.formulation import least_battery_j, strict_problem, utc_offset_s
+from forebay.planning.survival import survival
 from forebay.solver import Infeasible, least_feasible
 from forebay.solver.infeasible import rounded
 from forebay.units import DAY_S, iso, si, span
@@ -48,7 +49,12 @@ class NodeInfeasible(Infeasible):
         advice = "No change to one part does it alone: add storage and harvest, or cut the load."
         if cures:
             advice = "\n  ".join([f"Any one of these would do{rough}:", *cures])
-        return f"{self._failure()}.\n{advice}\nWith --best-effort the plan gets as near as it can."
+        failure = self._failure()
+        if self.node.is_fixed_load and not (found := survival(self.node, harvest, False)).survives:
+            failure = (
+                f"no, it does not survive: {failure}. It has {autonomy_text(found.autonomy_days)}"
+            )
+        return f"{failure}.\n{advice}\nWith --best-effort the plan gets as near as it can."
 
     def _failure(self) -> str:
         offset_s = utc_offset_s(self.node, self.harvest)
@@ -96,6 +102,12 @@ class NodeInfeasible(Infeasible):
             f". In the {_LATELY_DAYS} days before, {share:.0%} of the harvest comes while the "
             "battery is outside its charging window"
         )
+
+
+def autonomy_text(days: float | None) -> str:
+    if days is None:
+        return "no load to empty its stores"
+    return f"{days:,.1f} days of autonomy, from full stores with no harvest"
 
 
 def _with(node: NodeSpec, part: str, **changes: Any) -> NodeSpec:

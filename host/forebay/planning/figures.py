@@ -118,8 +118,13 @@ def battery_cycles(planned: NodePlan) -> float:
 
 
 def battery_life_years(planned: NodePlan) -> float | None:
-    """When this rate of cycling uses battery.cycles up. None if they are not known, or never."""
-    rated, cycles = planned.node.battery.cycles, battery_cycles(planned)
+    """When this rate of cycling uses battery.cycles up. None if they are not known, or never.
+
+    A battery that ends fuller than it began is filled only once, so that is left out.
+    """
+    battery = planned.node.battery
+    filled = planned.plan.battery_energy[-1] / (battery.capacity_j or 1.0) - battery.initial
+    rated, cycles = battery.cycles, battery_cycles(planned) - max(float(filled), 0.0)
     return rated / cycles * _years(planned) if rated and cycles > 1e-6 else None
 
 
