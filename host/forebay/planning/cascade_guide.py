@@ -80,7 +80,13 @@ def cascade_rows(
     drawn = price + battery.wear_price
     if buffer:
         direct_w = _from_buffer_w(
-            raw, outlook.skill, buffer, demand, drawn, sc_w, lambda done: progress(share + (1 - share) * done)
+            raw,
+            outlook.skill,
+            buffer,
+            demand,
+            drawn,
+            sc_w,
+            lambda done: progress(share + (1 - share) * done),
         )
     else:
         direct_w = _unbuffered_w(raw, demand, drawn)
@@ -110,7 +116,12 @@ def _from_buffer_w(
     days = days if len(skill) > _FEW_DAYS else np.arange(len(skill))
     hours = (24 * days[:, None] + np.arange(24)).ravel()
     unlimited_w = np.full((len(hours), 1), math.inf)
-    sample = WeatherClasses(weather.surplus_w[hours], weather.stays[hours], unlimited_w, weather.wraps and len(skill) <= _FEW_DAYS)
+    sample = WeatherClasses(
+        weather.surplus_w[hours],
+        weather.stays[hours],
+        unlimited_w,
+        weather.wraps and len(skill) <= _FEW_DAYS,
+    )
     ceiling = battery_price[days, :, MIDDLE]
     price = water_values(
         sample, buffer, demand, 0 * ceiling, buffer.capacity_j / 2, progress, ceiling.ravel()
