@@ -25,7 +25,12 @@ _MAX_COMPARED_EPOCHS = 50_000
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", nargs="?", metavar="FILE", help="a forecast, weather file or log; or give --site")
+    add(
+        "file",
+        nargs="?",
+        metavar="FILE",
+        help="a forecast, weather file or log; or give --site, --download or --lights",
+    )
     add("--node", required=True, metavar="TOML", help="the node's description")
     add("-o", "--output", metavar="X.fbs", help="write the schedule, for 'forebay upload'")
     add("--plot", metavar="IMAGE", help="draw the plan to a .png, .svg or .pdf")
@@ -60,7 +65,7 @@ def run(args: argparse.Namespace) -> None:
             status = read_status(client)
         node = as_measured(node, status.sc, status.battery, status.hardware_id)
         options = replace(options, start=options.start or "now")
-    parsed = parse_file(args.file, options)
+    parsed = parse_file(args.file, options, node)
     harvest = harvest_of(parsed, node, options)
     with progress("planning") as advance:
         scheduled = make_schedule(

@@ -1,5 +1,7 @@
 """What `forebay plan` says about a plan, as data and as text."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,9 +23,9 @@ from forebay.planning.figures import (
     task_columns,
     task_totals,
 )
-from forebay.planning.formulation import utc_offset_s
+from forebay.planning.formulation import local_iso
 from forebay.planning.survival import survival
-from forebay.units import iso, si, span
+from forebay.units import si, span
 
 _MAX_LISTED_SPELLS = 10
 _AGES_SOONER_YEARS = 30
@@ -49,15 +51,15 @@ def summarise(scheduled: Scheduled) -> _Result:
     """What --json prints, less the gains and the output's name."""
     planned = scheduled.planned
     plan, problem, edges_s = planned.plan, planned.problem, planned.harvest.edges_s
-    offset_s = utc_offset_s(planned.node, planned.harvest)
+    local = partial(local_iso, planned.node, planned.harvest)
     columns = task_columns(planned)
     return {
-        **({"survival": _survival(scheduled, offset_s)} if planned.node.is_fixed_load else {}),
+        **({"survival": _survival(scheduled, local)} if planned.node.is_fixed_load else {}),
         "schedule_id": schedule_id(scheduled.frame),
         "epochs": problem.epochs,
         "frame_bytes": len(scheduled.frame),
-        "start": iso(edges_s[0], offset_s),
-        "end": iso(edges_s[-1], offset_s),
+        "start": local(edges_s[0]),
+        "end": local(edges_s[-1]),
         "typical": scheduled.typical,
         "open_loop": scheduled.open_loop,
         "period_s": scheduled.period_s,
@@ -81,8 +83,8 @@ def summarise(scheduled: Scheduled) -> _Result:
         "dark_s": dark_s(planned).sum(),
         "dark": [
             {
-                "start": iso(spell.start_s, offset_s),
-                "end": iso(spell.end_s, offset_s),
+                "start": local(spell.start_s),
+                "end": local(spell.end_s),
                 "dark_s": spell.dark_s,
                 "missing_j": spell.missing_j,
             }
@@ -91,15 +93,15 @@ def summarise(scheduled: Scheduled) -> _Result:
     }
 
 
-def _survival(scheduled: Scheduled, offset_s: int) -> _Result:
+def _survival(scheduled: Scheduled, local: Callable[[float], str]) -> _Result:
     planned = scheduled.planned
     found = survival(planned.node, planned.harvest, repeats=True if scheduled.period_s else None)
     return {
         "survives": found.survives,
         "repeats": found.repeats,
         "lowest": found.lowest,
-        "lowest_at": iso(found.lowest_at_s, offset_s),
-        "first_dark": None if found.first_dark_s is None else iso(found.first_dark_s, offset_s),
+        "lowest_at": local(found.lowest_at_s),
+        "first_dark": None if found.first_dark_s is None else local(found.first_dark_s),
         "dark_s": found.dark_s,
         "autonomy_days": found.autonomy_days,
     }

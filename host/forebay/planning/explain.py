@@ -10,11 +10,11 @@ import numpy as np
 
 from forebay.forecast.harvest import Harvest
 from forebay.node.spec import COULOMBS_PER_MAH, NEW_BATTERY, NodeSpec, Task
-from forebay.planning.formulation import least_battery_j, strict_problem, utc_offset_s
+from forebay.planning.formulation import least_battery_j, local_iso, strict_problem
 from forebay.planning.survival import survival
 from forebay.solver import Infeasible, least_feasible
 from forebay.solver.infeasible import rounded
-from forebay.units import DAY_S, iso, si, span
+from forebay.units import DAY_S, si, span
 
 _MAX_CURE_EPOCHS = 20_000  # each cure takes several linear programs
 _MOST_GROWTH = 1000  # a part larger than this is no advice
@@ -57,11 +57,8 @@ class NodeInfeasible(Infeasible):
         return f"{failure}.\n{advice}\nWith --best-effort the plan gets as near as it can."
 
     def _failure(self) -> str:
-        offset_s = utc_offset_s(self.node, self.harvest)
-        when, short = (
-            iso(round(self.harvest.edges_s[0] + self.time), offset_s),
-            si(self.shortfall, "J"),
-        )
+        when = local_iso(self.node, self.harvest, round(self.harvest.edges_s[0] + self.time))
+        short = si(self.shortfall, "J")
         node, air_c = self.node, self.harvest.temperature_c
         if self.cause == "base_power":
             runs = "reports" if node.sensing else "runs"

@@ -12,7 +12,7 @@ from forebay.forecast.harvest import Harvest
 from forebay.node.settings import kept_sc_j
 from forebay.node.spec import Battery, NodeSpec
 from forebay.solver import Problem
-from forebay.units import DAY_S, HOUR_S
+from forebay.units import DAY_S, HOUR_S, iso
 
 
 def build_problem(node: NodeSpec, harvest: Harvest) -> Problem:
@@ -75,6 +75,11 @@ def least_battery_j(battery: Battery, air_c: Floats | None) -> float | Floats:
 def utc_offset_s(node: NodeSpec, harvest: Harvest) -> int:
     """The node's local standard time."""
     return harvest.utc_offset_s if node.utc_offset_s is None else node.utc_offset_s
+
+
+def local_iso(node: NodeSpec, harvest: Harvest, time_s: float) -> str:
+    """A Unix time at the node's own offset if it states one, and else as the forecast has it."""
+    return harvest.iso(time_s) if node.utc_offset_s is None else iso(time_s, node.utc_offset_s)
 
 
 def _leak_rate(fraction_per_day: float) -> float:

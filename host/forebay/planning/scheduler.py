@@ -84,10 +84,12 @@ def make_schedule(
     if not open_loop:
         outlook = make_outlook(harvest, typical, weekly=repeat == "weekly")
         guide = make_guide(node, harvest, outlook, risk, stage(0, 0.3))
+    # A fixed load has nothing to hold back.
+    holds_back = risk < _EVEN_ODDS and not node.is_fixed_load
     planned = plan_node(
         node,
         harvest,
-        reserve_j=_reserve_j(node, harvest, guide) if guide and risk < _EVEN_ODDS else None,
+        reserve_j=_reserve_j(node, harvest, guide) if guide and holds_back else None,
         best_effort=best_effort,
         progress=stage(0.3, 0.7),
     )
