@@ -118,7 +118,7 @@ def _bare_unit(name: str) -> str:
 
 
 def _tokens(text: str) -> list[str]:
-    text = unicodedata.normalize("NFKC", text).casefold().replace("μ", "u")
+    text = unicodedata.normalize("NFKC", text).casefold().replace("μ", "u").replace("m*m", "m2")
     # What a wrong code page makes of µ and ².
     text = re.sub(r"(?<=m)[?\ufffdý]+", "2", text.replace("â", ""))
     text = re.sub(r"[?\ufffdæ]+(?=[wja])", "u", text)

@@ -39,7 +39,7 @@ def with_statements(
     """A format's own header has been read already, so its zone and site stand."""
     of_time = [table.legend[column] for column in time_columns if column in table.legend]
     notes = table.other_notes
-    site = convention.site or stated_site(notes) or stated_site(_constants(table))
+    site = convention.site or stated_site(table.notes) or stated_site(_constants(table))
     about_time = [n for n in notes if _ABOUT_TIME.search(n) and not _ABOUT_THE_FILE.search(n)]
     about_rows = " | ".join([*of_time, table.legend.get(value_column, ""), *notes]).lower()
     marks = [mark for mark, pattern in _MARKS.items() if re.search(pattern, about_rows)]
@@ -48,7 +48,7 @@ def with_statements(
     return replace(
         convention,
         site=site,
-        noted_zone=_zone([*of_time, *about_time], site),
+        noted_zone=_zone(of_time, site) or _zone(about_time, site),
         stamp=marks[0] if len(marks) == 1 else convention.stamp,
         noted_step_s=find_span(step[1]) if step else None,
         missing=convention.missing if missing is None else missing,

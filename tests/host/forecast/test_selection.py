@@ -35,6 +35,21 @@ def test_several_series_are_never_averaged(read, name, first, second, minutes, s
         read(text, series="11")
 
 
+def test_blocks_that_share_a_span_are_series_and_blocks_in_any_order_are_one(read):
+    def blocks(second_start):
+        first = log(["7,1"] * 8, column="box,lux")
+        return first + log(["8,5"] * 8, second_start).partition("\n")[2]
+
+    with pytest.raises(InputError, match="'box=7', 'box=8'"):
+        read(blocks("2024-06-15T10:07"))
+    assert read(blocks("2024-06-15T02:00")).total == 48
+
+
+def test_numbers_that_take_turns_under_any_name_raise_a_doubt(read):
+    read(two_series("box", 11, 12, 30))
+    assert "--series box=11" in read.said
+
+
 def test_a_grid_of_places_is_chosen_by_two_columns(read):
     places = [(north, east) for north in (1, 2) for east in (3, 4)]
     rows = (f"{n},{e},2024-06-15 1{h}:00,{10 * n + e}\n" for h in range(3) for n, e in places)

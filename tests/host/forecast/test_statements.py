@@ -19,6 +19,9 @@ ROWS = "2024-06-15 10:00,2\n2024-06-15 10:30,4\n"
         ("# 2. GHI. Irradiation on horizontal plane (Wh/m2)\n# time,GHI\n", 4),
         ("Q = Globale straling (in J/cm2) per uurvak;\ntime,Q\n", 20_000 / 1800),
         ("Q : global radiation in 0.1 kJ/m2\ntime,Q\n", 200 / 1800),
+        ("# Units: time in UTC, sw in kW/m², other in °C\ntime,sw\n", 2000),
+        ("unit,kW/m2\nlevel,2 m\ntime,ghi\n", 2000),
+        ("time,ghi\n,Avg\n,kW/m2\n", 2000),
         ("Station 12\nUnits: Wh/m2\n\ntime,ghi\n", 4),
         ("Panel: 2 W at 1000 W/m2\ntime,ghi\n", 2),
         ("time,Global Irradiance (GHI) Wh/m2\n", 4),
@@ -48,6 +51,7 @@ def test_a_stated_unit_that_is_unknown_is_not_replaced_by_a_guess(read):
     [
         ("# Time reference: Universal time (UT)", 0),
         ("#time - of measurement, time reference UTC+5:30", 5.5),
+        ("# Units: time in UTC, local_time in Europe/London", 0),
         ("Time zone,-7", -7),
         ("timezone: America/Denver", -6),
         ("All times are in EST", -5),
@@ -192,6 +196,15 @@ def test_months_across_columns(read):
     series = read(f"sun  Insolation (kW-hr/m^2/day)\nPARAMETER,YEAR,{MONTHS},ANN\n{rows}")
     assert (series.start_s, series.total) == (unix("2024-01-01"), pytest.approx(366 * 4e3 + 730e3))
     assert (series.edges_s[2], series.mean("air_c")[0]) == (unix("2024-03-01"), -3)
+
+
+def test_a_row_for_each_month(read):
+    series = read("Year,Month,GHI (kWh/m2)\n2025,1,74.4\n2025,2,67.2\n")
+    assert (series.end_s, rates(series)) == (unix("2025-03-01"), pytest.approx([100, 100]))
+
+
+def test_the_fields_of_a_records_inner_object(read):
+    assert read([{"time": TEN + 3600 * n, "values": {"lux": 5}} for n in range(2)]).total == 10
 
 
 def test_months_across_columns_with_days_down_or_no_year(read):

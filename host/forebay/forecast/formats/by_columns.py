@@ -28,6 +28,21 @@ _SOLCAST = Convention(
     zone=UTC,
     modelled=True,
 )  # fmt: skip
+# By the keys of columns that give each away: only what its files do not state themselves.
+_KNOWN = {
+    "state lastchanged": Convention("home-assistant", holds=True),
+    "allskysfcswdwn": Convention("nasa-power", ("ALLSKY_SFC_SW_DWN",), stamp="start"),
+    "observationperiod toa clearskyghi": Convention("cams", ("GHI", "Clear sky GHI")),
+    "timestamp sourceid solar": Convention(
+        "bright-sky", ("solar",), {"solar": "kWh/m2", "temperature": "C"}, stamp="end"
+    ),
+    "solarradiation solarenergy datetimeepoch": Convention(
+        "visual-crossing", ("solarradiation",), {"solarradiation": "W/m2"}
+    ),
+    "messdatum fglberg": Convention(
+        "dwd", ("FG_LBERG",), {"fglberg": "J/cm2"}, stamp="end", zone=UTC
+    ),
+}
 
 
 def by_header(table: Table) -> tuple[Table, Convention]:
@@ -39,21 +54,13 @@ def by_header(table: Table) -> tuple[Table, Convention]:
     if "durations" in keys and keys & {"harvestj", "coverage"}:
         name = "node-log" if "logversion" in keys else "forebay"
         return table, Convention(name, columns=("harvest_j",), bridged="coverage" in keys)
-    if {"state", "lastchanged"} <= keys:
-        return table, Convention("home-assistant", holds=True)
     if "periodend" in keys and keys & {name.replace("_", "") for name in _SOLCAST.columns}:
         return table, _SOLCAST
     if keys & {"shortwaveradiation", "globaltiltedirradiance"}:  # saved without its first lines
         return table, Convention("open-meteo", open_meteo.COLUMNS, open_meteo.UNITS, stamp="end")
-    if "allskysfcswdwn" in keys:
-        return table, Convention("nasa-power", ("ALLSKY_SFC_SW_DWN",), stamp="start")
-    if {"observationperiod", "toa", "clearskyghi"} <= keys:
-        return table, Convention("cams", ("GHI", "Clear sky GHI"))
-    if {"timestamp", "sourceid", "solar"} <= keys:
-        units = {"solar": "kWh/m2", "temperature": "C"}
-        return table, Convention("bright-sky", ("solar",), units, stamp="end")
-    if {"solarradiation", "solarenergy"} <= keys:
-        return table, Convention("visual-crossing", ("solarradiation",), {"solarradiation": "W/m2"})
+    for names, convention in _KNOWN.items():
+        if keys >= set(names.split()):
+            return table, convention
     zones = [name for name in table.keys if name != "utc" and len(name) > 2 and find_zone(name)]
     if zones and keys & {"date", "doy"} and any("w/m^2" in name.lower() for name in table.names):
         # NREL's MIDC names its time column for the station's standard time.

@@ -124,7 +124,8 @@ def nsrdb(sheet: Sheet) -> tuple[Table, Convention] | None:
     return table, Convention(
         "nsrdb",
         ("GHI",),
-        {"temperature": about.get("temperatureunits") or "C"},
+        {"temperature": "C", "tdry": "C", "snowdepth": "cm"}
+        | {name.removesuffix("units"): v for name, v in about.items() if name.endswith("units")},
         # SAM's files without minutes count hours from 0, each for the hour that it starts.
         stamp="middle" if "minute" in table.keys else "start",
         zone=zone,

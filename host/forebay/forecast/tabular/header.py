@@ -4,12 +4,12 @@ import math
 import re
 from dataclasses import replace
 from functools import lru_cache, partial
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from statistics import mode
 
 from forebay.errors import InputError
 from forebay.forecast.options import time_unit_s
-from forebay.forecast.quantities import parse_unit, unit_in_name, words
+from forebay.forecast.quantities import key, parse_unit, unit_in_name, words
 from forebay.forecast.series import warn
 from forebay.forecast.tabular.numbers import to_number
 from forebay.forecast.tabular.sheet import (
@@ -28,15 +28,17 @@ def table_at(sheet: Sheet, header: int) -> Table:
     names = list(sheet.head[header])
     names[0] = names[0].lstrip("#/ ")
     body = header + 1
-    for row in sheet.head[body : body + 3]:
-        if not _is_units(row):
-            break
+    # Above the names, a row of units must line up with them. Below, a row of "Avg" may come first.
+    above = sheet.head[max(header - 8, 0) : header]
+    units = [r for r in above if len(r) == len(names) and key(r[0]) in ("", "unit", "units")]
+    below = list(takewhile(lambda row: any(row) and not is_data(row), sheet.head[body : body + 3]))
+    body += max((place for place, row in enumerate(below, 1) if _is_units(row)), default=0)
+    for row in filter(_is_units, [["", *row[1:]] for row in units] + below):
         for column, cell in enumerate(row[: len(names)]):
             # A row of units is the file's own word, and a unit in a name may be a guess.
             unit, named = parse_unit(cell), unit_in_name(names[column])
             if cell.strip("-") and (not named or (unit != named and (unit or "/" in cell))):
                 names[column] += f" ({cell.strip('()[]')})"
-        body += 1
     if _has_row_names(sheet, body, names):
         names.insert(0, "")
     rows, blocks = partial(sheet.rows, body), partial(sheet.blocks, body)

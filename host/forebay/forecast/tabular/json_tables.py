@@ -43,6 +43,8 @@ def parse_json(text: str) -> Any:
 def json_table(data: Any) -> Table | None:
     """The table in a list of records, in equally long lists, or in objects keyed by stamps."""
     if _is_records(data):
+        if any(isinstance(value, dict) for value in data[0].values()):
+            data = [_flat(record) for record in data]
         names = list(dict.fromkeys(name for record in data for name in record))
         if len(names) * len(data) > MAX_VALUES:
             raise InputError(f"it is over the limit of {MAX_VALUES:,} cells; download it as CSV")
@@ -99,6 +101,15 @@ def _nested(records: list[Record], name: str) -> list[Record]:
         for row in record[name] if _is_records(record.get(name)) else ():
             inner.append(row | {f"outer {n}" if n in row else n: v for n, v in outer.items()})
     return inner
+
+
+def _flat(record: Record) -> Record:
+    """With the fields of its inner objects, as in {"time": ..., "values": {"ghi": ...}}."""
+    flat = {name: value for name, value in record.items() if not isinstance(value, dict)}
+    for name, inner in record.items():
+        for field, value in inner.items() if isinstance(inner, dict) else ():
+            flat[f"{name} {field}" if field in flat or field == "value" else field] = value
+    return flat
 
 
 def _notes(data: Any, name: str, depth: int) -> Iterator[str]:

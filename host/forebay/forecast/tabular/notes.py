@@ -28,6 +28,8 @@ def split_legend(names: Sequence[str], notes: Iterable[str]) -> tuple[dict[int, 
         name = next((name for name in longest_first if _starts_with(line, name)), None)
         if name is None or re.match(r" (zone|step|ref|stamp|res)", line[len(name) :].lower()):
             others.append(note)
+            for name, said in re.findall(r"(\w+) (in [^,;]+)", note):  # "Units: a in W, b in °C"
+                legend |= {bare[name]: said} if name in bare and bare[name] not in legend else {}
         else:
             legend[bare[name]] = f"{legend.get(bare[name], '')} {line[len(name) :]}".strip()
     return legend, others

@@ -10,13 +10,16 @@ from numpy.typing import NDArray
 
 from forebay.arrays import Floats
 from forebay.errors import InputError
-from forebay.forecast.quantities import key
+from forebay.forecast.quantities import key, unit_in_name
+from forebay.forecast.series import warn
 from forebay.forecast.tabular.numbers import Cells, is_number
 from forebay.forecast.tabular.table import Table
 
 _THING = r"(node|mote|station|stn|site|device|dev|entity|location|logger|sensor|field|parameter)s?"
 # Columns whose values name a series; and ones that may also hold a reading or a row's number.
-_NAMES_A_SERIES = re.compile(rf"{_THING}(id|no|nr|number|name|code|eui)?|serial(no|number)?|wban")
+_NAMES_A_SERIES = re.compile(
+    rf"{_THING}(id|no|nr|number|name|code|eui)?|.*stationnumber|serial(no|number)?|wban"
+)
 _MAY_NAME_ONE = re.compile(r"sensor|field|id|channel|ch|name|room|unit|address|addr")
 _MOST_TRIED = 12  # columns
 
@@ -33,27 +36,36 @@ def one_series(table: Table, free: Sequence[int], series: str | None, taken: set
         whole = any(series in values for values in found.values())
         for term in [series] if whole else map(str.strip, series.split(",")):
             table = table if term in taken else _chosen(table, free, found, term)
-    suspects = [i for i in free if len(free) > 1 and _is_suspect(table, i)]
-    for column, counts in _distinct(table, suspects[:_MOST_TRIED]).items():
+    suspects = [i for i in free if _is_named(table, i) or _takes_turns(table, i)]
+    for column, counts in _distinct(table, suspects[:_MOST_TRIED] if len(free) > 1 else []).items():
         if len(counts) > 1 and _are_ids(table, column, counts):
-            raise _ask(table, column, counts, series)
+            if _is_named(table, column) or not any(map(is_number, counts)):
+                raise _ask(table, column, counts, series)
+            # Under another name, numbers that take turns may also be a counter.
+            if not unit_in_name(table.names[column]):
+                name = table.names[column]
+                warn(f"if {name} tells series apart, give one as --series {name}={min(counts)}")
     return table
 
 
 def require_one_series(
     table: Table, free: Sequence[int], order: NDArray[np.intp], time_s: Floats, series: str | None
 ) -> None:
-    """Where most stamps repeat, a column of any name may tell their rows apart."""
+    """A column of any name may tell apart rows that share stamps, or blocks that share a span."""
     if (np.diff(time_s) > 0).all():
         return
     _, stamp_of, repeats = np.unique(time_s, return_inverse=True, return_counts=True)
-    if len(repeats) < 2 or np.median(repeats) < 2:
-        return
-    columns = _likely(table, free)
+    by_time = np.argsort(time_s, kind="stable")
+    crowded = len(repeats) > 1 and np.median(repeats) > 1
+    interwoven = np.count_nonzero(np.diff(by_time) != 1) > len(time_s) / 10
+    columns = _likely(table, free) if crowded or interwoven else []
     for column, cells in table.cells(columns).items() if columns else ():
         ids, id_of = np.unique(cells[order], return_inverse=True)
         pairs = len(np.unique(stamp_of * len(ids) + id_of))
-        if len(ids) <= repeats.max() and pairs >= 1.5 * len(repeats):
+        shared = crowded and len(ids) <= repeats.max() and pairs >= 1.5 * len(repeats)
+        in_blocks = np.count_nonzero(np.diff(id_of)) == len(ids) - 1 <= len(id_of) / 4
+        in_turn = np.count_nonzero(np.diff(id_of[by_time])) > 2 * len(ids)
+        if shared or (in_blocks and in_turn):
             raise _ask(table, column, _counted(table, column, cells), series)
 
 
@@ -71,12 +83,14 @@ def _is_named(table: Table, column: int) -> bool:
     return names_series(table, column) or bool(_MAY_NAME_ONE.fullmatch(table.keys[column]))
 
 
-def _is_suspect(table: Table, column: int) -> bool:
-    """By its name, or by a few words that take turns from row to row."""
+def _takes_turns(table: Table, column: int) -> bool:
+    """Whether a few words or whole numbers alternate from row to row."""
     sample = table.sample(column)
     turns = sum(a != b for a, b in pairwise(sample))
-    in_turn = len(sample) >= 4 * len(set(sample)) > 0 and turns >= 0.9 * (len(sample) - 1)
-    return _is_named(table, column) or (in_turn and not any(map(is_number, sample)))
+    few = len(sample) >= 4 * len(set(sample)) and 1 < len(set(sample)) <= _MOST_TRIED
+    return (
+        few and turns >= 0.9 * (len(sample) - 1) and not re.search(r"\d[.,:]\d", " ".join(sample))
+    )
 
 
 def _are_ids(table: Table, column: int, counts: Counter[str]) -> bool:

@@ -119,6 +119,7 @@ def _find_delimiter(lines: list[str]) -> str:
     lines = [re.sub(r'"[^"]*"', lambda m: re.sub(r"[,;|\t ]", "", m[0]), x[:400]) for x in lines]
     lines = [line for line in lines if line.strip()]
     data = [line for line in lines if sum(map(line.count, "0123456789")) > len(line.strip()) / 5]
+    data = [line for line in data if not line.startswith("#")] or data
     titles = [line for line in lines if line not in data]
     lone = [line for line in data if re.fullmatch(r"\s*-?[\d.]+(,\d+)?([eE][+-]?\d+)?\s*", line)]
     commas = sum("," in line for line in lone)
@@ -131,7 +132,8 @@ def _find_delimiter(lines: list[str]) -> str:
         return sum(n for count, n in counts.items() if count)
 
     # A comma comes last, since it may also be the decimal mark.
-    best = max("\t;|,", key=agreement)
+    most = max(map(agreement, "\t;|,"))
+    best = next(delimiter for delimiter in "\t;|," if agreement(delimiter) >= 0.9 * most)
     spaced = best == "," and 2 * sum(map(_has_decimal_commas, data)) > len(data)
     return best if agreement(best) and not spaced else " "
 

@@ -29,10 +29,10 @@ _NOT_HARVEST = re.compile(
     r"\b(bat|batt|battery|vbat|load|grid|consum\w+|supercap|sc|clear ?sky|dni|dhi|etrn?|ebh|direct"
     r"|diffuse|beam|reflected|terrestrial|extraterrestrial|longwave|uv[ab]?|uncert\w*|spill|spent"
     r"|shunt|temp|temperature|humidity|pressure|rssi|uptime|id|index|record|toa|b[hn]i|diff?"
-    r"|clrsky|latitude|longitude)\b"
+    r"|clrsky|top of atmosphere|latitude|longitude)\b"
 )
 _TILTED = re.compile(r"\b(poa|gti|tilt\w*|(?<!horizontal )plane|inclined|glob inc|g[bdr]? i)\b")
-_HORIZONTAL = re.compile(r"\b(ghi|glob hor|global horizontal)\b")
+_HORIZONTAL = re.compile(r"\b(ghi|glob hor|global horiz\w*)\b")
 _RADIATION = re.compile(r"radiat|irrad|insolation|strahlung|straling|\bslr")
 _SUNLIGHT = re.compile(
     r"\b(ghi|gti|poa|glob\w*|solar\w*|sun\w*|slr\w*|pv|short ?wave|insolation)\b"

@@ -18,7 +18,7 @@ ASSUMED_CELSIUS = ", taken as °C"
 
 # Each is matched against a name's words, and the first names are the surest.
 _AIR = (
-    r"\b(t ?2 ?m|temp\w* 2 ?m|dry ?bulb|t ?amb|ta|tair|air ?(tc?|tf|temp\w*)|temp\w* (of )?air"
+    r"\b(t ?2 ?m|temp\w* 2 ?m|dry ?bulb|t ?amb|ta|tair|tdry|air ?(tc?|tf|temp\w*)|temp\w* (of )?air"
     r"|(ambient|outdoor|outside) ?temp\w*|temp\w* (amb\w*|out\w*)|(luft|aussen)temperatur)\b",
     r"\b(temp|temperatu+r[ae]?|température)\b",
 )

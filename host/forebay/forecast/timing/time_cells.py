@@ -68,7 +68,7 @@ def _stamps(
         if counted is None:
             return number["number"]
         days = counted
-    elif "day" in number or "doy" in number:
+    elif {"month", "day"} <= set(number) or ("year" in number and number.keys() & {"month", "doy"}):
         days = Stamps(_midnights(number))
     elif "time" in column:
         return _from_start_date(_clock_readings_s(column["time"]), options)
@@ -90,6 +90,9 @@ def read_durations(
             np.nan_to_num(ends.offset_s - stamps.offset_s)
         )  # fmt: skip
         return ends.wall_s - stamps.wall_s - shift_s
+    if set(clock.roles) == {"year", "month"} and stamps is not None:
+        days = np.nan_to_num(stamps.wall_s // DAY_S).astype(np.int64).astype("datetime64[D]")
+        return np.asarray((days.astype("datetime64[M]") + 1 - days).astype(float) * DAY_S)
     if "duration" not in clock.roles:
         return None
     found = cells[clock.roles["duration"]]
@@ -157,6 +160,8 @@ def _midnights(number: Mapping[str, Floats]) -> Floats:
             number.get("year", np.full(len(day), 2000.0 if leap else 2001.0)), number["month"], day
         )
     one = np.ones(len(number["year"]))
+    if "doy" not in number:
+        return civil_s(number["year"], number["month"], one)
     doy = np.where((number["doy"] >= 1) & (number["doy"] <= 366), number["doy"], np.nan)
     return np.asarray(civil_s(number["year"], one, one) + (doy - 1) * DAY_S)
 
@@ -180,8 +185,9 @@ def _from_start_date(time_s: Floats, options: ReadOptions) -> Stamps:
 def _time_of_day_s(column: Mapping[str, Cells], number: Mapping[str, Floats]) -> Floats | None:
     if "time" in column:
         return _clock_readings_s(column["time"])
-    if "hhmm" in number:
-        value = number["hhmm"]
+    packed = "minute" not in number and np.nanmax(number.get("hour", 0), initial=0) >= 100
+    if "hhmm" in number or packed:
+        value = number["hhmm" if "hhmm" in number else "hour"]
         most = np.nanmax(value, initial=0)
         if most <= 24:  # hours, or a spreadsheet's fraction of a day
             time_s = np.round(value * (DAY_S if most <= 1 and (value % 1 > 0).any() else HOUR_S))

@@ -217,6 +217,8 @@ def _field_roles(table: Table) -> dict[str, int]:
     roles = {role: column for role, column in found.items() if column is not None}
     if {"month", "day"} <= set(roles) or {"year", "doy"} <= set(roles):
         return roles | _time_of_day_roles(table)
+    if set(roles) == {"year", "month"} and len(set(table.sample(roles["month"])[:3])) > 1:
+        return roles  # a row for each month
     return {}
 
 

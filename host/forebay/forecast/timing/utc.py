@@ -95,7 +95,8 @@ def _marks(
         return "end"
     # Hours that a file's notes announce, stamped at half past, are stamped in their middle.
     step_s = convention.noted_step_s
-    return "middle" if stamps and step_s and stamps.wall_s[0] % step_s == step_s / 2 else None
+    centred = stamps and step_s and np.mean(stamps.wall_s % step_s == step_s / 2) > 0.5
+    return "middle" if centred else None
 
 
 def _counted_off_s(rows: int, duration_s: Floats | None, options: ReadOptions) -> Floats:
