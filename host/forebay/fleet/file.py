@@ -15,6 +15,7 @@ from forebay.files import StrPath
 from forebay.fleet.encoding import check_encoding
 from forebay.forecast import ReadOptions
 from forebay.forecast.options import CHOICES
+from forebay.frame import REPEATS
 from forebay.link.ports import DEFAULT_BAUD
 from forebay.node import NodeSpec, parse_node
 from forebay.node.keys import NODE
@@ -74,7 +75,7 @@ _READING = {field.name: Text(CHOICES.get(field.name, ())) for field in fields(Re
 _SCHEDULING = {
     "risk": Number(0, 0.5, above=True),
     "open_loop": Flag(),
-    "repeat": Text(("daily", "weekly", "yearly")),
+    "repeat": Text(tuple(REPEATS)),
     "best_effort": Flag(),
 }
 SETTINGS = KeyTable(

@@ -23,6 +23,7 @@ from forebay.forecast.containers import MAX_FILE_BYTES
 from forebay.forecast.weather_reply import weather_file, weather_request
 from forebay.frame import schedule_id
 from forebay.planning import make_schedule
+from forebay.planning.figures import dark_s
 from forebay.units import DAY_S, span
 from forebay.weather.fetch import WeatherError
 from forebay.weather.services import WeatherRequest
@@ -129,11 +130,9 @@ def _plan(member: Member, packed: bytes | None) -> _Planned:
     plan, start_s, end_s = scheduled.planned.plan, *harvest.edges_s[[0, -1]]
     detail = f"{span(end_s - start_s)} from {harvest.iso(start_s)}"
     detail += ", a fixed load" if member.node.is_fixed_load else f", objective {plan.objective:.6g}"
-    if plan.dark_time.any():
-        detail += f", dark for {span(plan.dark_time.sum())}"
-        warnings.warn(
-            f"it goes dark for {span(plan.dark_time.sum())}", ForebayWarning, stacklevel=1
-        )
+    if dark := dark_s(scheduled.planned):
+        detail += f", dark for {span(dark)}"
+        warnings.warn(f"it goes dark for {span(dark)}", ForebayWarning, stacklevel=1)
     expires_s = _expiry_s(member.reading, harvest)
     return _Planned("done", detail, frame=scheduled.frame, expires_s=expires_s)
 
