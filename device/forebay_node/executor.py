@@ -137,6 +137,7 @@ class Executor:
         sc = sc_content(storage.sc_mv, config.get("sc_mv"))
         battery = battery_content(storage.battery_mv, config.get("battery_curve"))
         harvest_uj = -1 if storage.harvest_nw < 0 else integrate_uj(storage.harvest_nw, ms)
+        measured = battery  # a count that rests on the guide would only confirm a wrong hour
         if self.counter:
             expected_uj = integrate_uj(self.control.harvest_nw, ms)
             gained_uj = expected_uj if harvest_uj < 0 else harvest_uj
@@ -144,9 +145,9 @@ class Executor:
         now_s: Any = self.clock.now_s()
         dating = 0
         if sundial := self.sundial:
-            now_s = sundial.step(now_s, ms, sc, battery, self.store.schedule)
+            now_s = sundial.step(now_s, ms, sc, measured, self.store.schedule)
             dating = sundial.flags
-        self.log.step(now_s, ms, harvest_uj, sc, battery, self.reason, dating)
+        self.log.step(now_s, ms, harvest_uj, sc, battery, self.reason, dating, storage.spilling)
 
         self.reason = self.store.seek(now_s) if config else record.REASON_NO_CONFIG
         schedule: Any = self.store.schedule

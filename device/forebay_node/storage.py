@@ -10,6 +10,7 @@ class Storage:
     empty = False  # both stores are at their lower cut-offs
     failed = False  # the current monitor does not answer
     may_charge = True  # the battery is inside its charging window
+    spilling = False  # the harvester was cut off at some time since the last `route`
     sc_top = FULL  # the content at which the supercapacitor is given no more
 
     def measure(self) -> None:

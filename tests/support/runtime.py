@@ -18,7 +18,7 @@ from support import REFERENCE_NODE
 from support.frames import START_S, sample_frame
 from support.micropython import run_unix
 
-_RIG = ("node_rig.py", "node_year.py")
+_RIG = ("node_rig.py", "node_year.py", "node_power_path.py")
 
 NOW_S = START_S - EPOCH_UNIX_S
 SC_PIN, BATTERY_PIN, SOURCE, CHARGE, ENABLE = 27, 28, 6, 7, 8

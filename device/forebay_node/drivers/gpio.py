@@ -48,14 +48,15 @@ class GpioStorage(MeteredStorage):
         self._load_owed = self._charge_owed = 0  # to the battery, in ms * WHOLE
         self._load_on = self._charge_on = self._enabled = False
         self._load_shared = self._charge_shared = False  # no cut-off overrides the share
-        self._burst = self._limits[0][_BURST]  # the program's largest of late, of the SC
-        self._gap_s = self._idle_ms = 0  # its longest pause of late, and the present one
+        self._burst = self._limits[0][_BURST] - self._limits[0][_LEAST]  # the largest of late
+        self._gap_s = self._idle_ms = 0  # the longest pause between bursts of late, and this one
         self._fill_ms = 0  # the sleep that the harvest could fill the SC in, if that is short
         self._dark_s = 0  # how much longer the harvest is held to be not worth such wakes
 
     def route(self, battery_share: int, charge_share: int) -> None:
         self._load_share = battery_share
         self._charge_share = charge_share
+        self.spilling = False
         self._switch()
 
     def spent(self, energy_uj: int, level: int) -> None:
@@ -70,7 +71,8 @@ class GpioStorage(MeteredStorage):
     def ready(self, sc_content: int) -> bool:
         self._read()
         if self.memory[0] < sc_content:
-            self.route(self._load_share, 0)
+            self._charge_share = 0
+            self._switch()
             return False
         self._load_on = False
         self._due_ms = 0
@@ -167,17 +169,26 @@ class GpioStorage(MeteredStorage):
         self._charge_on = _choose(self._charge_share, self._charge_owed, barred)
         unrouted = self._switches[1] is None  # then only the harvester's switch guards the cell
         self._enabled = barred != _BOTH and (self.may_charge or not unrouted)
+        self.spilling = self.spilling or not self._enabled
         # Time during which a cut-off overrode a share is not made up for later.
         self._load_shared, self._charge_shared = not low, not barred
         self._drive()
+        due_ms = self._safe_s(0 if low or self._load_on else keep, unrouted) * 1000
+        if not low:
+            due_ms = _until_due(due_ms, self._load_share, self._load_owed, self._load_on)
+        if not barred:
+            due_ms = _until_due(due_ms, self._charge_share, self._charge_owed, self._charge_on)
+        self._due_ms = min(max(due_ms, _LEAST_MS), config["slice_ms"])
 
+    def _safe_s(self, keep: int, unrouted: bool) -> int:
+        """How long no cut-off can be reached. The load's store must also `keep` so much."""
+        memory, limits = self.memory, self._limits
         due_s = _WORTH_A_WAKE_S if memory[0] < 0 or memory[1] < 0 else LONGEST_SLEEP_S
         self._fill_ms = 0
         store = self._load_on
         least = limits[store][_LEAST]
         if self._switches[0] is not None and limits[store][_DRAIN_S] and memory[store] > least:
-            floor = least - _NOISE if low or store else keep
-            left = min(memory[store] - floor, FULL)
+            left = min(memory[store] - max(keep, least - _NOISE), FULL)
             due_s = min(due_s, scale(limits[store][_DRAIN_S], left, FULL))
         store = self._charge_on
         if self._enabled and limits[store][_FILL_S]:
@@ -188,12 +199,7 @@ class GpioStorage(MeteredStorage):
             due_s = min(due_s, fill_s)
         if self._enabled and self._thermometer and (store or unrouted):
             due_s = min(due_s, self._thermometer.safe_s)
-        due_ms = due_s * 1000
-        if not low:
-            due_ms = _until_due(due_ms, self._load_share, self._load_owed, self._load_on)
-        if not barred:
-            due_ms = _until_due(due_ms, self._charge_share, self._charge_owed, self._charge_on)
-        self._due_ms = min(max(due_ms, _LEAST_MS), config["slice_ms"])
+        return due_s
 
     def _drive(self) -> None:
         levels = (self._load_on | self._charge_on << 1 | self._enabled << 2) ^ self._inverted

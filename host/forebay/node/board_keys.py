@@ -1,10 +1,13 @@
 """The [board] table of node.toml: its keys, and the checks that span several."""
 
 import math
+import warnings
+from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
-from forebay.errors import InputError
+from forebay.errors import ForebayWarning, InputError
+from forebay.node.board_settings import peak_harvest_w
 from forebay.node.hardware import INVERTIBLE_PINS, Board
 from forebay.node.schema import Flag, KeyTable, ListOf, Number, Text
 from forebay.node.spec import NodeSpec
@@ -14,6 +17,8 @@ _DIVIDER = Number(1, 100)
 _RESISTOR = Number(100, 1e7)
 _VOLTS = Number(0, 30)
 _MIN_WATCHDOG_MS = 1000
+_LITHIUM_ION_LEAST_V = 2.2  # the lowest that any such capacitor is rated for
+_ADC_LEAST_V = 0.15  # an ESP32 reads nothing below this
 
 BOARD = KeyTable(
     {
@@ -87,6 +92,10 @@ def parse_board(keys: dict[str, Any], supply_v: float) -> Board:
 def check_board(node: NodeSpec) -> None:
     _check_pins(node.board)
     _check_cut_offs(node)
+    _check_circuit(node)
+    _check_thermistor(node)
+    for doubt in _doubts(node):
+        warnings.warn(doubt, ForebayWarning, stacklevel=2)
 
 
 def _check_pins(board: Board) -> None:
@@ -94,6 +103,9 @@ def _check_pins(board: Board) -> None:
     for key, pin in asdict(board).items():
         if key.endswith("_pin") and pin is not None and users.setdefault(pin, key) != key:
             raise InputError(f"board.{users[pin]} and board.{key} are both pin {pin}; change one")
+    for name in board.inverted_pins:
+        if getattr(board, name) is None:
+            raise InputError(f"board.inverted_pins names {name}, and board.{name} is missing")
     if 0 < board.watchdog_ms < _MIN_WATCHDOG_MS:
         raise InputError(
             f"board.watchdog_ms ({board.watchdog_ms}) must be 0, for none, or at least "
@@ -126,3 +138,70 @@ def _check_cut_offs(node: NodeSpec) -> None:
                 f"{board.adc_reference_v:g} V ADC when the store is full; it must be at least "
                 f"{math.ceil(100 * full_v / board.adc_reference_v) / 100:g}"
             )
+
+
+def _check_circuit(node: NodeSpec) -> None:
+    board, supercap, battery = node.board, node.supercap, node.battery
+    if board.on_v <= board.off_v:
+        raise InputError(
+            f"board.start_supply_v ({board.on_v:g}) must be above board.least_supply_v "
+            f"({board.off_v:g}), or a flat node would restart without end"
+        )
+    if supercap.capacity_j and board.sc_limit_v is not None and board.sc_limit_v < supercap.max_v:
+        raise InputError(
+            f"board.sc_limit_v ({board.sc_limit_v:g}) is below supercap.max_v "
+            f"({supercap.max_v:g}), which could then never be reached; lower supercap.max_v"
+        )
+    both = supercap.capacity_j and battery.capacity_j
+    if both and board.rest_source == "higher" and supercap.min_v >= battery.curve[0][1]:
+        raise InputError(
+            f'board.rest_source "higher" would drain the supercapacitor to the cell\'s '
+            f"{battery.curve[0][1]:g} V, and supercap.min_v is {supercap.min_v:g}; "
+            'use "supercap", with the source switch in manual mode'
+        )
+
+
+def _check_thermistor(node: NodeSpec) -> None:
+    board, battery = node.board, node.battery
+    if board.thermistor_pin is None:
+        return
+    if not battery.has_window:
+        raise InputError(
+            "board.thermistor_pin has no window to keep; give battery.chemistry or "
+            "battery.min_charge_c"
+        )
+    for edge_c in (battery.min_charge_c, battery.max_charge_c):
+        if edge_c is None:
+            continue
+        volts = board.thermistor_v(edge_c)
+        if not _ADC_LEAST_V < volts < 0.98 * board.adc_reference_v:
+            raise InputError(
+                f"at {edge_c:g} °C the thermistor puts {volts:.3g} V on its pin, which the ADC "
+                f"cannot read; {'lower' if volts <= _ADC_LEAST_V else 'raise'} "
+                f"board.thermistor_series_ohm ({board.thermistor_series_ohm:g})"
+            )
+
+
+def _doubts(node: NodeSpec) -> Iterator[str]:
+    """What a board can run with, though its owner may not mean it."""
+    board, supercap = node.board, node.supercap
+    if supercap.capacity_j and supercap.min_v < board.off_v:
+        yield (
+            f"supercap.min_v ({supercap.min_v:g}) is below the board's least supply of "
+            f"{board.off_v:g} V, so the node will leave the rest unused; raise it to "
+            f"{board.off_v + 0.1:g}, or set board.least_supply_v if a converter boosts it"
+        )
+    handed_over = board.source_pin is not None and node.battery.capacity_j
+    unguarded = board.off_v < min(supercap.min_v, _LITHIUM_ION_LEAST_V) and not handed_over
+    if supercap.lithium_ion and board.names_pins and unguarded:
+        yield (
+            "the node stops its tasks at supercap.min_v, but its sleep current would go on "
+            "draining the lithium-ion capacitor; fit a part that disconnects it, and give that "
+            "voltage as board.least_supply_v"
+        )
+    blind = peak_harvest_w(node) is None and board.slice_ms is None
+    if board.sleeps_through and board.has_switches and blind:
+        yield (
+            "the node must wake every 5 s to guard its stores, because nothing says how fast "
+            "they can fill; give harvester.rated_w or board.peak_harvest_w"
+        )

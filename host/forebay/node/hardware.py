@@ -135,10 +135,6 @@ class Board:
             return self.boot_j + self.awake_w * (_LOAD_S + _WAKE_S)
         return self.awake_w * _WAKE_S
 
-    @property
-    def runtime_w(self) -> float:
-        return self.own_wakes_w(math.inf)
-
     def own_wakes_w(self, longest_pause_s: float) -> float:
         """The mean power of the runtime's own wakes, if a task wakes the chip at least so often."""
         if self.sleep == "idle":
