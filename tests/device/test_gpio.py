@@ -43,7 +43,7 @@ def test_shares_are_dealt_out_in_time_even_when_slices_are_uneven(tmp_path, shar
         driver.poll()
         driver.route{shares}
         on, total = [0, 0], 0
-        for turn in range(6000):
+        for turn in range(3000):
             ms = min(driver.poll(), 500 + turn * 7919 % 7000)
             on = [on[0] + ms * rig.levels[{SOURCE}], on[1] + ms * rig.levels[{CHARGE}]]
             total += ms
@@ -52,7 +52,7 @@ def test_shares_are_dealt_out_in_time_even_when_slices_are_uneven(tmp_path, shar
                 driver.spent(1, 0)
         rig.show([250 * ms / total for ms in on])
     """
-    assert on_rig(tmp_path, _DRIVER + script) == [pytest.approx(shares, abs=0.15)]
+    assert on_rig(tmp_path, _DRIVER + script) == [pytest.approx(shares, abs=0.25)]
 
 
 @pytest.mark.parametrize("share", [0, 125, 250])

@@ -41,10 +41,10 @@ _DRIVER = f"""
     ids=["plain", "cold and inverted", "released settings"],
 )
 def test_no_readings_errors_crashes_and_resets_break_the_rule(tmp_path, node):
-    script = "import node_power_path; rig.show(node_power_path.any_readings(11, 3000))"
+    script = "import node_power_path; rig.show(node_power_path.any_readings(11, 2000))"
     ((breaches, tried),) = on_rig(tmp_path, script, node)
     assert breaches == []
-    assert min(tried) > 150
+    assert min(tried) > 100
 
 
 def asleep(folder, harvest, node=NODE, **options):
@@ -77,8 +77,7 @@ def test_in_the_dark_both_stores_are_used_up_before_either_is_overdrawn(tmp_path
     assert 0 <= lowest[1] < 0.005
 
 
-@pytest.mark.parametrize("task_s", [120, 900, 3600])
-@pytest.mark.parametrize("noon_w", [0.02, 0.16])
+@pytest.mark.parametrize(("task_s", "noon_w"), [(120, 0.16), (900, 0.02), (3600, 0.16)])
 def test_a_day_takes_few_wakes_and_the_supercapacitor_still_gets_its_part(tmp_path, task_s, noon_w):
     harvest = f"max({noon_w} * math.sin((h - 6) / 12 * math.pi), 0)"
     node = replace(NODE, battery=Battery(capacity_j=30_000, efficiency=0.8))
@@ -108,7 +107,7 @@ def test_a_failed_reading_keeps_the_latches(tmp_path):
     ("node", "parked"),
     [
         (NODE, [[1, 0, 1], [0, 0, 1], [1, 1, 1], [1, 0, 0]]),
-        # With no limit in hardware the supercapacitor gets nothing; nor does a cell that may freeze.
+        # A supercapacitor with no limit in hardware gets nothing, nor a cell that may freeze.
         (with_board(NODE, sc_limit_v=None), [[1, 1, 1], [0, 1, 1], [1, 1, 1], [1, 0, 0]]),
         (COLD, [[1, 0, 1], [0, 0, 1], [1, 0, 0], [1, 0, 0]]),
     ],

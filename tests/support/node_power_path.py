@@ -51,7 +51,7 @@ def any_readings(seed, turns):
         rig.set_stores(
             *(
                 _FAILS if place is None else int(low + place * (high - low)) - (place == 0)
-                for place, (low, high) in zip(places, ends_mv)
+                for place, (low, high) in zip(places, ends_mv)  # noqa: B905
             )
         )
         cell_c = random.choice((None, -5, 0, 20, 20, 20, 20, 46))
@@ -59,7 +59,7 @@ def any_readings(seed, turns):
         rig.time.sleep_ms(random.choice((5000, 5000, 60_000, 3_000_000)))
         call = random.randrange(7)
         if call < 5:  # the rest act on old readings
-            seen = [old if new is None else new for old, new in zip(seen, places)]
+            seen = [old if new is None else new for old, new in zip(seen, places)]  # noqa: B905
             seen_c, fresh = cell_c, places
         if call == 0:
             driver.ready(random.choice((0, 1, 3000, 10000)) + 1)
