@@ -130,7 +130,7 @@ def _plan(member: Member, packed: bytes | None) -> _Planned:
     plan, start_s, end_s = scheduled.planned.plan, *harvest.edges_s[[0, -1]]
     detail = f"{span(end_s - start_s)} from {harvest.iso(start_s)}"
     detail += ", a fixed load" if member.node.is_fixed_load else f", objective {plan.objective:.6g}"
-    if dark := dark_s(scheduled.planned):
+    if dark := float(dark_s(scheduled.planned).sum()):
         detail += f", dark for {span(dark)}"
         warnings.warn(f"it goes dark for {span(dark)}", ForebayWarning, stacklevel=1)
     expires_s = _expiry_s(member.reading, harvest)

@@ -185,7 +185,7 @@ def _from_start_date(time_s: Floats, options: ReadOptions) -> Stamps:
 def _time_of_day_s(column: Mapping[str, Cells], number: Mapping[str, Floats]) -> Floats | None:
     if "time" in column:
         return _clock_readings_s(column["time"])
-    packed = "minute" not in number and np.nanmax(number.get("hour", 0), initial=0) >= 100
+    packed = "minute" not in number and np.mean(number.get("hour", 0) >= 100) > 0.4
     if "hhmm" in number or packed:
         value = number["hhmm" if "hhmm" in number else "hour"]
         most = np.nanmax(value, initial=0)
