@@ -11,7 +11,7 @@ import pytest
 from forebay.bench.policy import device_module
 from forebay.node.chemistry import CHEMISTRIES
 from forebay.node.settings import device_config
-from forebay.node.spec import Backup, Battery, Board, NodeSpec, Sensing
+from forebay.node.spec import Backup, Battery, Board, NodeSpec, Sensing, Supercap
 from forebay_wire.scales import FULL
 from support.micropython import run_unix
 from support.runtime import with_board
@@ -112,6 +112,21 @@ def test_a_flat_node_waits_for_the_restart_voltage_also_after_a_reset(tmp_path):
     """
     assert on_chip(tmp_path, script) == [0, 0, 1, 1, 1, 1, 1, 0, 0]
     assert on_chip(tmp_path, script, replace(CELL, backup=Backup(1e4))) == [0] * 9
+
+
+def test_a_lone_capacitor_says_whether_it_holds_a_pulse_and_is_read_again_after_it(tmp_path):
+    node = replace(CELL, battery=Battery(), supercap=Supercap(10, 2.5, 3.8, lithium_ion=True))
+    script = """
+        storage = boot().storage
+        inputs['volts']['27'] = 1.6  # 49%
+        show([storage.ready(4500), storage.ready(5500), storage.empty])
+        inputs['volts']['27'] = 1.26  # 0.5 J above its minimum, which is less than a report
+        storage.spent(20_000_000, 0)
+        storage.poll()
+        show(storage.empty)
+    """
+    node = with_board(node, battery_adc_pin=None, sc_adc_pin=27, sc_divider=2)
+    assert on_chip(tmp_path, script, node) == [[True, False, False], True]
 
 
 @pytest.mark.parametrize("thermistor", [True, False], ids=["thermistor", "chip"])

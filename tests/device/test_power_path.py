@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from forebay.node.spec import Battery, Harvester, Sensing, Supercap
+from forebay.node.spec import Battery, Harvester, Sensing, Supercap, Task
 from support.runtime import CHARGE, ENABLE, SOURCE, WIRED, on_rig, released_config, with_board
 
 # The sun fills this supercapacitor in under five minutes.
@@ -51,6 +51,7 @@ def asleep(folder, harvest, node=NODE, **options):
     options = {"hours": 48, "base_w": node.base_w, "task_j": 1.0, "task_s": 3600} | options
     script = f"""
         import math, random, node_power_path
+        rig.pin_mv[4] = 770  # -10 °C
         stores, wakes = node_power_path.asleep(lambda h: {harvest}, **{options})
         rig.show([stores.lowest, stores.highest, stores.through_j, wakes / {options["hours"]}])
     """
@@ -169,14 +170,15 @@ def test_a_pulse_waits_for_the_supercapacitor_and_then_draws_on_it(tmp_path):
 
 
 def test_the_cell_is_not_charged_outside_its_window_whatever_is_asked(tmp_path):
+    node = with_board(COLD, temperature_offset_c=-5)
     script = """
         driver.route(0, 250)
-        for cell_c in (20, 4, 0.5, -9, 1, 3, 42, 45, 50):
-            rig.pin_mv[4] = round(706 - 1.721 * (cell_c - 27))
+        for cell_c in (20, 4, 0.5, -9, 1.3, 3, 42, 45, 50, 20, None):
+            rig.pin_mv[4] = round(706 - 1.721 * (cell_c + 5 - 27), 2) if cell_c else -2
             rig.show([read(2710, 3800)[1:], driver.poll(), driver.may_charge])
     """
-    shown = on_rig(tmp_path, "\n        rig.pin_mv[4] = 718" + _DRIVER + script, COLD)
-    allowed = [1, 1, 0, 0, 0, 1, 1, 0, 0]
+    shown = on_rig(tmp_path, "\n        rig.pin_mv[4] = 718" + _DRIVER + script, node)
+    allowed = [1, 1, 0, 0, 0, 1, 1, 0, 0, 1, 0]
     assert [[row[0], row[2]] for row in shown] == [[[on, on], on] for on in allowed]
     # At 10 °C an hour the cell leaves the window in 24 and 18 minutes.
     assert 0.7 < shown[1][1] / 1_440_000 < 1
@@ -192,3 +194,92 @@ def test_a_lone_enable_pin_keeps_the_window_too(tmp_path):
             rig.show(rig.levels[{ENABLE}])
     """
     assert on_rig(tmp_path, script, node) == [1, 0]
+
+
+def test_a_store_that_boots_inside_its_hysteresis_stays_cut_off(tmp_path):
+    script = f"""
+        for stores in ((2690, 4195), (1910, 3330)):
+            rig.set_stores(*stores)
+            node = rig.boot(NOW_S)
+            node.poll()
+            rig.show([rig.levels[{ENABLE}], node.storage.empty])
+    """
+    assert on_rig(tmp_path, script, released_config(NODE)) == [[0, False], [1, True]]
+
+
+def test_while_readings_fail_the_worst_flow_is_assumed(tmp_path):
+    script = """
+        read(2300, 3290)  # 21 J, and nothing in the battery
+        rig.show([read(-2, -2, 60_000), read(-2, -2, 70_000)])  # 26 J may have come
+        for ms, uj in ((3_600_000, 1), (5000, 21_000_000)):
+            read(2300, 3290)
+            rig.show(driver.empty)
+            driver.spent(uj, 0)
+            read(-2, -2, ms)
+            rig.show(driver.empty)
+        rig.set_stores(-2, -2)
+        driver = rig.boot(NOW_S).storage
+        rig.show([read(-2, -2), driver.empty, driver.poll()])
+    """
+    (_, filled), *drained, never_read = on_rig(tmp_path, _DRIVER + script, NODE)
+    assert filled == [0, 1, 1]
+    assert drained == [False, True] * 2
+    assert never_read == [[1, 0, 0], True, 600_000]
+
+
+def test_no_task_is_handed_out_that_the_stores_cannot_pay_for(tmp_path):
+    node = replace(NODE, battery=Battery(), sensing=Sensing(35.0, 30, 3600))
+    script = """
+        for sc_mv in (2500, 2600):  # 33 and 39 J
+            rig.set_stores(sc_mv, 0)
+            driver.measure()
+            rig.show([driver.empty, switches()[2]])
+        rig.set_stores(1950, 0)
+        driver.spent(35_000_000, 0)
+        driver.poll()
+        rig.show(driver.empty)
+    """
+    assert on_rig(tmp_path, _DRIVER + script, node) == [[True, 1], [False, 1], True]
+
+
+@pytest.mark.parametrize(
+    ("node", "least"),
+    [(COLD, 0.85), (replace(NODE, sensing=Sensing(30.0, 30, 3600)), 0.7)],
+    ids=["in frost", "for a large task"],
+)
+def test_the_supercapacitor_is_filled_further_when_that_matters(tmp_path, node, least):
+    _, highest, _, wakes_an_hour = asleep(tmp_path, "0.1", node, hours=6, start=(0.1, 0.5))
+    assert least < highest[0] < 1
+    assert wakes_an_hour < 12
+
+
+def test_what_a_pulse_needs_is_kept_from_the_load_during_a_sleep(tmp_path):
+    pulse = Task("send", 20.0, 3600, 3600, peak_w=1.0)
+    weak = replace(NODE.battery, max_discharge_w=0.1)
+    node = replace(NODE, sensing=None, listed_tasks=(pulse,), battery=weak)
+    options = {"hours": 6, "task_s": 99_999, "start": (0.95, 0.5)}
+    lowest, _, _, _ = asleep(tmp_path, "0", node, **options)
+    assert node.pulse_reserve_j <= lowest[0] * node.supercap.capacity_j < 45
+
+
+def test_a_chip_that_stays_awake_reads_its_stores_every_five_seconds(tmp_path):
+    script = """
+        read(2600, 3800)
+        rig.set_stores(1890, 3800)
+        for _ in range(2):
+            rig.time.sleep_ms(2600)
+            rig.show([driver.poll() > 60_000, switches()[0]])
+    """
+    assert on_rig(tmp_path, _DRIVER + script, NODE) == [[True, 0], [True, 1]]
+
+
+def test_the_controller_and_the_log_learn_of_a_surplus_that_was_turned_away_early(tmp_path):
+    script = """
+        node = rig.boot(NOW_S)
+        node.control.decide = lambda schedule, step_s, sc, *_: rig.show(sc)
+        node.log.step = lambda *given: rig.show([given[3] // 1000, given[-1]])
+        for stores in ((2400, 3800), (2400, 4210)):
+            rig.set_stores(*stores)
+            node.advance(True)
+    """
+    assert on_rig(tmp_path, script, NODE) == [[5, False], 10000, [5, True], 10000]

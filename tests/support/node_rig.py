@@ -74,7 +74,7 @@ class ADC:
     def read_u16(self):
         if pin_mv[self._number] < 0:
             raise OSError(116)
-        return min(pin_mv[self._number] * 65535 // 3300, 65535)
+        return min(int(pin_mv[self._number] * 65535 // 3300), 65535)
 
 
 class I2C:

@@ -141,9 +141,10 @@ class GpioStorage(MeteredStorage):
         if not limits[_FILL_S]:
             return FULL
         top = FULL - 2 * _NOISE - _part(self._pause_s(), limits[_FILL_S])
-        # Half a store, or what a task needs, is worth the wakes that it takes to fill it.
+        # Worth the wakes to fill it: half a store, most of the only one, or what a task needs.
         needed = max(limits[_BURST], 0 if store else self._config["sc_keep"]) + 3 * HYSTERESIS
-        worth = min(max(needed, FULL // 2), FULL - 4 * _NOISE)
+        alone = not (self.may_charge and self._config["battery_mj"] and self._config["sc_mj"])
+        worth = min(max(needed, FULL * 9 // 10 if alone else FULL // 2), FULL - 4 * _NOISE)
         if not store:
             self.sc_top = max(top, worth)
         return top if self._dark_s and not store else max(top, worth)

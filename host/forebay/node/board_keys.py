@@ -191,11 +191,10 @@ def _doubts(node: NodeSpec) -> Iterator[str]:
             f"{board.off_v:g} V, so the node will leave the rest unused; raise it to "
             f"{board.off_v + 0.1:g}, or set board.least_supply_v if a converter boosts it"
         )
-    handed_over = board.source_pin is not None and node.battery.capacity_j
-    unguarded = board.off_v < min(supercap.min_v, _LITHIUM_ION_LEAST_V) and not handed_over
+    unguarded = board.off_v < min(supercap.min_v, _LITHIUM_ION_LEAST_V)
     if supercap.lithium_ion and board.names_pins and unguarded:
         yield (
-            "the node stops its tasks at supercap.min_v, but its sleep current would go on "
+            "the node stops its tasks at supercap.min_v, but a sleeping or hung board could go on "
             "draining the lithium-ion capacitor; fit a part that disconnects it, and give that "
             "voltage as board.least_supply_v"
         )
