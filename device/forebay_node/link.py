@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 _CTRL_C = const(3)
+_CR = const(13)
 
 
 class Link:
@@ -40,9 +41,17 @@ class Link:
         """The next byte, or -1. Asking stdin for more would block until all had come."""
         byte, self._first = self._first, -1
         if byte < 0:
-            for _ in self._ready(timeout_ms):
-                if self._readinto(self._byte):
-                    return self._byte[0]
+            buffer = self._byte
+            buffer[0] = 0
+            try:
+                for _ in self._ready(timeout_ms):
+                    if self._readinto(buffer):
+                        return buffer[0]
+            except KeyboardInterrupt:
+                # When one USB packet holds Ctrl-C and more, this strikes after the next byte was
+                # read. That is mpremote's CR: without it we would go on to eat its Ctrl-A.
+                self._first = buffer[0] or -1
+                raise
         return byte
 
     def sleep_ms(self, ms: int) -> None:
@@ -52,7 +61,7 @@ class Link:
             try:
                 byte = self.read(ms)
             except KeyboardInterrupt:
-                if not self.is_repl:
+                if not self.is_repl or self._first == _CR:
                     raise
                 byte = _CTRL_C  # the server tells noise from someone who means it
             if byte < 0:
