@@ -9,7 +9,7 @@ from typing import Self
 
 import serial
 
-from forebay.link.diagnosis import explain_loss, explain_silence, is_echo, refusal
+from forebay.link.diagnosis import explain_crash, explain_loss, explain_silence, is_echo, refusal
 from forebay.link.failures import LinkError, MissingPortError, NoAnswerError, NoRuntimeError
 from forebay.link.ports import DEFAULT_BAUD, choose_port, close_port, is_native_usb, open_port
 from forebay.link.stream import Splitter
@@ -26,6 +26,7 @@ _SOFT_RESET = b"\x03\x04"  # clears the prompt's line first
 _CALM_RETRY_S = 1.0  # until the line has lost something, a late reply is likelier than a lost one
 _QUICK_RETRY_S = 0.05
 _LEAST_WAIT_S = 0.5
+_TEXT_CHARACTERS = 4000  # room for a traceback
 _PATIENCE_S = 1.5  # before we believe in a prompt, or tell the user that we are waiting
 
 
@@ -49,6 +50,7 @@ class Client:
         self._round_trip_s = 0.0
         self._least_retry_s = _CALM_RETRY_S
         self._heard = b""  # the last bytes received since the present request began
+        self._text = ""  # and the last that were printed
 
     def __enter__(self) -> Self:
         return self
@@ -80,6 +82,8 @@ class Client:
         while not (reply := self._greet(wire, pause_s)):
             tries += 1
             waited_s = time.monotonic() - started
+            if crash := explain_crash(self.name, self._text):
+                raise crash
             hopeless = waited_s >= _PATIENCE_S and is_echo(self._heard, wire, tries)
             if hopeless or waited_s >= max(wait_s, _LEAST_WAIT_S):
                 raise explain_silence(self.name, self._heard, wire, tries, waited_s)
@@ -118,7 +122,8 @@ class Client:
             if reply:
                 break
             if time.monotonic() - started >= timeout_s:
-                raise explain_loss(self.name, self._heard, timeout_s)
+                crash = explain_crash(self.name, self._text)
+                raise crash or explain_loss(self.name, self._heard, timeout_s)
             if reply is None:
                 losses += 1
             else:
@@ -137,7 +142,7 @@ class Client:
 
     def _next_request(self, command: int, payload: bytes) -> bytes:
         self._sequence = (self._sequence + 1) % 256
-        self._heard = b""
+        self._heard, self._text = b"", ""
         return packet.encode(command, self._sequence, payload)
 
     def _greet(self, wire: bytes, timeout_s: float) -> bytes | None:
@@ -189,7 +194,9 @@ class Client:
         self.wire_bytes += len(wire)
 
     def _printed(self, text: bytes) -> None:
-        if self.on_text and (decoded := self._decoder.decode(text)):
+        decoded = self._decoder.decode(text)
+        self._text = self._text[-_TEXT_CHARACTERS:] + decoded
+        if self.on_text and decoded:
             self.on_text(decoded)
 
     def _vanished(self) -> LinkError:

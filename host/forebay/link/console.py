@@ -3,7 +3,8 @@
 PROMPT = "\r\n>>> "
 
 _TRACEBACK = "Traceback (most recent call last):\n"
-_ROUTINE = ("MicroPython v", "CPython v", 'Type "help()"', "forebay: restarting")
+_RESTARTING = "forebay: restarting"  # from the main.py that `forebay flash` writes
+_ROUTINE = ("MicroPython v", "CPython v", 'Type "help()"', _RESTARTING)
 _ENDED = "ended; it must go on for ever, in a loop around node.wait()"
 _SHOWN_FRAMES = 5
 
@@ -29,3 +30,15 @@ def describe_end(printed: str) -> str | None:
     frames = next((i for i, line in enumerate(lines) if not line.startswith(" ")), len(lines))
     shown = lines[max(frames - _SHOWN_FRAMES, 0) : frames + 1]
     return "crashed:" + "".join(f"\n  {printable(line.strip())}" for line in shown)
+
+
+def describe_crash(printed: str) -> str | None:
+    """As `describe_end`, but only if an exception is known to have ended the program.
+
+    A program may print a traceback and go on, and Ctrl-C is no crash.
+    """
+    _, crashed, after = printed.replace("\r", "").rpartition(_TRACEBACK)
+    ended = _RESTARTING in after or PROMPT.lstrip("\r") in after
+    if crashed and ended and "\nKeyboardInterrupt" not in after:
+        return describe_end(printed)
+    return None

@@ -1,7 +1,7 @@
 """Turns what a port sent in place of an answer into a cause and a remedy."""
 
-from forebay.link.console import last_line, printable
-from forebay.link.failures import NoAnswerError, NoRuntimeError, RefusedError
+from forebay.link.console import describe_crash, last_line, printable
+from forebay.link.failures import CrashError, NoAnswerError, NoRuntimeError, RefusedError
 from forebay_wire import commands
 
 _ECHOES = 4
@@ -10,6 +10,15 @@ _ECHOES = 4
 def is_echo(heard: bytes, greeting: bytes, tries: int) -> bool:
     """Whether the last greetings came back: whole on a looped line, their marks from a prompt."""
     return heard.endswith((greeting, b"##" * min(tries, _ECHOES)))
+
+
+def explain_crash(name: str, printed: str) -> CrashError | None:
+    if crash := describe_crash(printed):
+        return CrashError(
+            f"the program on {name} {crash}\nMend it, and install it with 'forebay flash --main'; "
+            "'forebay flash --overwrite' removes it"
+        )
+    return None
 
 
 def explain_silence(
@@ -21,8 +30,8 @@ def explain_silence(
     if is_echo(heard, greeting, tries):
         return NoRuntimeError(
             f"{name} is at the MicroPython prompt, with no forebay runtime running. Install it "
-            "with 'forebay flash'. If it is installed and was stopped, as mpremote stops it, add "
-            f"--restart or reset the board{_last_line(heard)}"
+            "with 'forebay flash'. If it is installed, mpremote has stopped it or its program has "
+            f"crashed: add --restart, which starts it or shows why not{_last_line(heard)}"
         )
     if heard:
         return NoAnswerError(
@@ -31,8 +40,8 @@ def explain_silence(
         )
     return NoAnswerError(
         f"no answer from {name} in {waited_s:.0f} s: the node may be asleep or without power. "
-        "Reset it while this command waits, or give --wait a longer time than it sleeps. "
-        "A new board needs 'forebay flash' first"
+        "Press its reset button while this command waits, or, if it listens in windows, give "
+        "--wait a longer time than it sleeps. A new board needs 'forebay flash' first"
     )
 
 

@@ -19,6 +19,10 @@ class NoRuntimeError(NoAnswerError):
     """The board is at its prompt, so it is not merely asleep."""
 
 
+class CrashError(NoRuntimeError):
+    """The board's program ended with an exception, which the message shows."""
+
+
 class RefusedError(LinkError):
     """The node answered, and said no. `reason` is one of those in forebay_wire.commands."""
 
