@@ -21,14 +21,8 @@ from reference import NODE, markdown
 
 from forebay.board import VirtualBoard
 from forebay.errors import ForebayError
-from forebay.flashing.payload import (
-    CONFIG_PATH,
-    MODULES_FOLDER,
-    PACKAGES,
-    SLOT_PATH,
-    config_file,
-    runtime_files,
-)
+from forebay.flashing.boot_files import CONFIG_PATH, SLOT_PATH
+from forebay.flashing.payload import MODULES_FOLDER, PACKAGES, config_file, runtime_files
 from forebay.flashing.raw_repl import Repl
 from forebay.flashing.slots import Installer, padded
 from forebay.forecast.harvest import Harvest

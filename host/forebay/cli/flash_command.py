@@ -11,10 +11,13 @@ from functools import partial
 from forebay.cli.output import progress, report, table
 from forebay.cli.port_options import add_port_options
 from forebay.files import check_outputs, write_whole
+from forebay.flashing.boot_files import CONFIG_PATH
 from forebay.flashing.install import FlashReport, flash
-from forebay.flashing.payload import CONFIG_PATH, config_file
+from forebay.flashing.payload import config_file
 from forebay.node import load_node
+from forebay.units import span
 
+_CLOCK_TOLERANCE_S = 60
 _PROGRAMS = {
     "runtime": "the runtime alone",
     "installed": "yours, from --main",
@@ -77,6 +80,19 @@ def _describe(result: FlashReport) -> str:
             ("board", f"{result.board} on {result.port}, {result.interpreter}"),
             ("files", files),
             ("program", _PROGRAMS[result.program]),
+            ("clock", _describe_clock(result)),
             ("runtime", "running" if result.running else "not answering"),
         ]
+    )
+
+
+def _describe_clock(result: FlashReport) -> str:
+    if result.clock_error_s is None:
+        return "was lost, and is set from this computer's" if result.clock == "set" else "lost"
+    if abs(result.clock_error_s) <= _CLOCK_TOLERANCE_S:
+        return "kept"
+    side = "ahead of" if result.clock_error_s > 0 else "behind"
+    return (
+        f"kept, but {span(abs(result.clock_error_s))} {side} this computer's; "
+        "'forebay status --set-clock' sets it"
     )

@@ -14,13 +14,12 @@ parser_lock = threading.Lock()
 _WIRE = "forebay_wire"
 
 
-def inline_constants(source: bytes, module: str) -> bytes:
+def inline_constants(source: bytes, module: str) -> ast.Module:
     """A device module without its upper-case names, and without the imports that they needed."""
-    with parser_lock:
-        tree = ast.parse(source)
-        values = _constants(tree, module)
-        tree.body = [statement for statement in tree.body if not _defines_constant(statement)]
-        tree = _Inliner(values).visit(tree)
+    tree = ast.parse(source)
+    values = _constants(tree, module)
+    tree.body = [statement for statement in tree.body if not _defines_constant(statement)]
+    _Inliner(values).visit(tree)
     used = {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
     kept = []
     for statement in tree.body:
@@ -33,7 +32,7 @@ def inline_constants(source: bytes, module: str) -> bytes:
                     continue
         kept.append(statement)
     tree.body = kept
-    return ast.unparse(tree).encode()
+    return tree
 
 
 def _defines_constant(statement: ast.stmt) -> str | None:
@@ -67,8 +66,16 @@ class _Inliner(ast.NodeTransformer):
     def __init__(self, values: dict[str, Any]) -> None:
         self._values = values
 
-    def visit(self, node: ast.AST) -> Any:
-        if isinstance(node, (ast.Name, ast.Attribute)) and ast.unparse(node) in self._values:
-            # Parsed, so that a tuple or a negative number keeps its precedence.
-            return ast.parse(repr(self._values[ast.unparse(node)]), mode="eval").body
+    def visit_Name(self, node: ast.Name) -> ast.AST:
+        return self._value(node.id) or node
+
+    def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
+        if isinstance(node.value, ast.Name) and (value := self._value(ast.unparse(node))):
+            return value
         return self.generic_visit(node)
+
+    def _value(self, spelling: str) -> ast.expr | None:
+        if spelling not in self._values:
+            return None
+        # Parsed, so that a tuple or a negative number keeps its precedence.
+        return ast.parse(repr(self._values[spelling]), mode="eval").body

@@ -10,19 +10,20 @@ import serial
 
 from forebay.errors import ForebayError, ForebayWarning
 from forebay.files import StrPath
-from forebay.flashing.payload import config_file, runtime_files
-from forebay.flashing.raw_repl import GET_MICROPYTHON, BoardLostError, Identity, Repl
+from forebay.flashing.payload import config_file, optional_modules, runtime_files
+from forebay.flashing.probe import probe
+from forebay.flashing.raw_repl import GET_MICROPYTHON, BoardLostError, Repl
 from forebay.flashing.slots import Installed, Installer, has_modules
 from forebay.flashing.user_code import compile_modules, read_modules, read_program
 from forebay.link.client import DEFAULT_WAIT_S, PORT_WAIT_S, Client
 from forebay.link.console import describe_end
 from forebay.link.failures import LinkError, MissingPortError, NoAnswerError
-from forebay.link.node_status import set_clock
 from forebay.link.ports import DEFAULT_BAUD, choose_port, close_port, open_port
+from forebay.node.settings import device_config
 from forebay.node.spec import NodeSpec
 
 _ATTEMPTS = 3
-_INTERPRETERS = {"micropython": "MicroPython", "cpython": "CPython"}
+_FIRST_S = 1_767_225_600  # 2026: the runtime takes an earlier date for a lost clock
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,8 @@ class FlashReport:
     changed: bool  # False: the board had it all already
     program: str  # the "runtime" alone, one "installed" with `main`, or the user's "own" main.py
     running: bool
+    clock: str | None  # "kept", "set" from this computer's, or "lost"; None without `start`
+    clock_error_s: int | None  # how far a kept clock is ahead of this computer's
 
 
 def flash(
@@ -60,21 +63,23 @@ def flash(
     """
     program = None if main is None else read_program(main)
     sources = read_modules(modules)
-    config = config_file(node)
+    settings = device_config(node)
     board = _Board(port, baud, wait_s, on_wait)
     running = False
     for attempt in range(1, _ATTEMPTS + 1):
         try:
             # The likeliest cause of a second attempt is a watchdog of the user's own.
             with board.entered(watchdog=attempt > 1) as repl:
-                identity = _identify(repl)
+                identity = probe(repl, settings)
+                _check_file_system(repl)
                 installer = Installer(repl)
                 own = installer.own_files(
                     program, compile_modules(sources, identity.mpy_version), overwrite
                 )
-                runtime = runtime_files(identity.mpy_version, has_modules(own))
+                optional = optional_modules(node, identity.platform)
+                runtime = runtime_files(identity.mpy_version, has_modules(own), optional)
                 outcome = installer.install(
-                    runtime, config, own, overwrite, progress or (lambda _: None)
+                    runtime, config_file(node), own, overwrite, progress or (lambda _: None)
                 )
                 must_reset = start and repl.watchdog and not node.board.watchdog_ms
                 if must_reset:  # nothing else stops a watchdog
@@ -89,30 +94,25 @@ def flash(
         running = board.start_after_reset(node, outcome)
     return FlashReport(
         port=repl.name,
-        board=identity.platform + (f" ({identity.machine})" if identity.machine else ""),
-        interpreter=f"{_INTERPRETERS[identity.implementation]} {identity.version}",
+        board=identity.board,
+        interpreter=identity.interpreter,
         bytecode=all(name.endswith(".mpy") for name in runtime),
         sent=outcome.sent,
         unchanged=outcome.unchanged,
         changed=outcome.changed,
         program="own" if outcome.own_main else "installed" if outcome.has_program else "runtime",
         running=running,
+        clock=board.clock,
+        clock_error_s=board.clock_error_s,
     )
 
 
-def _identify(repl: Repl) -> Identity:
-    identity = repl.identify()
-    if identity.implementation not in _INTERPRETERS:
-        raise ForebayError(
-            f"the board on {repl.name} runs {identity.implementation!r}, not MicroPython. "
-            + GET_MICROPYTHON
-        )
+def _check_file_system(repl: Repl) -> None:
     if not repl.space()[1]:
         raise ForebayError(
             f"the board on {repl.name} has no file system at /, where the runtime keeps its files; "
-            "mount one there in boot.py"
+            "mount one there in boot.py. Nothing was written"
         )
-    return identity
 
 
 class _Board:
@@ -130,6 +130,8 @@ class _Board:
         self._port_wait_s = PORT_WAIT_S if wait_s is None else wait_s
         self._wait_s = DEFAULT_WAIT_S if wait_s is None else wait_s
         self._on_wait = on_wait
+        self.clock: str | None = None
+        self.clock_error_s: int | None = None
 
     def _open(self) -> tuple[serial.Serial, str]:
         until = time.monotonic() + self._port_wait_s
@@ -164,10 +166,20 @@ class _Board:
         finally:
             close_port(repl.port)
 
-    def start(
-        self, repl: Repl, node: NodeSpec, outcome: Installed, clock_lost: bool = False
-    ) -> bool:
+    def _ensure_clock(self, repl: Repl) -> None:
+        if (board_s := repl.read_clock()) >= _FIRST_S:
+            if self.clock is None:  # not set by an earlier attempt
+                self.clock, self.clock_error_s = "kept", round(board_s - time.time())
+        elif time.time() >= _FIRST_S:
+            repl.set_clock(time.time())
+            self.clock, self.clock_error_s = "set", None
+        else:
+            self.clock = "lost"
+            _warn(f"the clock on {repl.name} is lost, and this computer's date is before 2026")
+
+    def start(self, repl: Repl, node: NodeSpec, outcome: Installed) -> bool:
         """Start the board's program, and return whether the runtime is then running."""
+        self._ensure_clock(repl)
         foreign = outcome.own_main and b"forebay_node" not in outcome.own_main
         if foreign:
             _warn(
@@ -178,7 +190,7 @@ class _Board:
             repl.launch("import forebay_node; forebay_node.run()")
         else:
             repl.restart()
-        failure = self._find_failure(repl, node, clock_lost)
+        failure = self._find_failure(repl, node)
         if failure is None:
             return True
         if foreign or not (outcome.own_main or outcome.has_program):
@@ -186,7 +198,7 @@ class _Board:
         _warn(f"the runtime is installed on {repl.name}, but your program {failure}")
         return False
 
-    def _find_failure(self, repl: Repl, node: NodeSpec, clock_lost: bool) -> str | None:
+    def _find_failure(self, repl: Repl, node: NodeSpec) -> str | None:
         if node.board.uart_id is not None:  # the link is on another port
             return describe_end(repl.watch())
         printed: list[str] = []
@@ -196,16 +208,14 @@ class _Board:
             client.hello(max(self._wait_s, DEFAULT_WAIT_S), self._on_wait)
         except NoAnswerError:
             return describe_end("".join(printed)) or "does not answer on the link"
-        if clock_lost:
-            set_clock(client, time.time())
         return None
 
     def start_after_reset(self, node: NodeSpec, outcome: Installed) -> bool:
         # The port that is opened first may be the one that is about to vanish.
         with suppress(BoardLostError), self.entered() as repl:
-            return self.start(repl, node, outcome, clock_lost=True)
+            return self.start(repl, node, outcome)
         with self.entered() as repl:
-            return self.start(repl, node, outcome, clock_lost=True)
+            return self.start(repl, node, outcome)
 
 
 def _warn(text: str) -> None:

@@ -1,5 +1,6 @@
 """The files that `forebay flash` puts on a board. docs/flashing.md shows the layout."""
 
+import ast
 import functools
 import json
 import threading
@@ -9,71 +10,27 @@ from pathlib import Path
 
 from forebay.errors import ForebayWarning
 from forebay.flashing.compiler import compile_mpy
-from forebay.flashing.inlining import inline_constants
-from forebay.flashing.user_code import read_program as read_program
+from forebay.flashing.inlining import inline_constants, parser_lock
+from forebay.flashing.linking import link
 from forebay.node.settings import device_config
 from forebay.node.spec import NodeSpec
 
 PACKAGES = ("forebay_node", "forebay_wire")
-SLOT_PATH = "/lib/forebay_node/slot"
-CONFIG_PATH = "/forebay/config.json"
-MAIN_PATH = "/main.py"
-
-# These two are written once. To change their text would make the next re-flash unsafe on FAT.
-LOADER = b"""\
-# Written by forebay flash, which fills the folders a and b in turn. One byte names the whole one.
-def _slot():
-    with open("/lib/forebay_node/slot") as file:
-        name = file.read()
-    slot = name.lower()
-    if name != slot:  # the power failed before its settings were in place
-        try:
-            with open("/lib/forebay_node/" + slot + "/config.json") as file:
-                text = file.read()
-            fits = __import__("os").stat("/forebay/config.json")[6] == len(text)
-            with open("/forebay/config.json", "r+" if fits else "w") as file:
-                file.write(text)
-            with open("/lib/forebay_node/slot", "r+") as file:
-                file.write(slot)
-        except OSError:
-            pass
-    return slot
-
-
-__path__ += "/" + _slot()
-del _slot
-exec("from " + __name__ + ".__init__ import *")
-"""
-STARTER = b"""\
-# Written by forebay flash. It runs the program that was given with --main, or the bare runtime.
-def _start():
-    import machine, os, select, sys
-
-    keys = select.poll()
-    keys.register(sys.stdin, select.POLLIN)
-    try:
-        import forebay_node
-
-        if "main.py" in os.listdir(forebay_node.__path__):
-            execfile(forebay_node.__path__ + "/main.py")
-        else:
-            forebay_node.run()
-    except Exception as error:
-        # A node in the field must not stay at the prompt. A soft reset keeps the clock.
-        sys.print_exception(error)
-        print("forebay: restarting in 10 s; any key stays at the prompt")
-        if not keys.poll(10000):
-            machine.soft_reset()
-
-
-_start()
-"""
-
 MODULES_FOLDER = "modules"
 # First on the path, so that a copy left elsewhere on the board cannot take a module's place.
 _FIND_MODULES = f"""\
 __import__("sys").path.insert(0, __import__("forebay_node").__path__ + "/{MODULES_FOLDER}")
 """.encode()
+# The optional modules that a node with this key in its settings loads at every boot.
+_LOADED_BY = {
+    "count": "counter",
+    "gauge": "fuel_gauge",
+    "monitor": "ina",
+    "pins": "metered",
+    "sleep": "sleep",
+    "tasks": "tasks",
+    "thermometer": "thermometer",
+}
 _compiling = threading.Lock()
 
 
@@ -99,12 +56,28 @@ def runtime_sources(with_modules: bool = False) -> dict[str, bytes]:
     return {name: text.replace(b"_node.drivers.", b"_node.") for name, text in sources.items()}
 
 
-def runtime_files(mpy_version: int, with_modules: bool = False) -> dict[str, bytes]:
-    """The modules as bytecode if a board that loads this .mpy version can, and else as source."""
+def optional_modules(node: NodeSpec, platform: str) -> frozenset[str]:
+    """Those that this node loads at every boot. One that is missed here only makes that slower."""
+    config = device_config(node)
+    needed = {module: config.get(key) for key, module in _LOADED_BY.items()} | {
+        "cascade": node.battery.has_window or node.battery.life_years,
+        "gpio": any(pin is not None for pin in config.get("pins", ())[2:]),
+        "sundial": platform == "esp32",  # whose clock drifts
+    }
+    return frozenset(f"forebay_node.{module}" for module, need in needed.items() if need)
+
+
+def runtime_files(
+    mpy_version: int, with_modules: bool = False, optional: frozenset[str] = frozenset()
+) -> dict[str, bytes]:
+    """The modules as bytecode if a board that loads this .mpy version can, and else as source.
+
+    In bytecode, all that loads at every boot is one file, with the `optional` modules in it.
+    """
     if mpy_version:
         try:
             with _compiling:
-                compiled = _compiled_runtime(with_modules)
+                compiled = _compiled_runtime(with_modules, optional)
         except OSError as error:
             text = f"mpy-cross does not run here ({error}); the runtime goes as source"
             warnings.warn(text, ForebayWarning, stacklevel=2)
@@ -115,11 +88,17 @@ def runtime_files(mpy_version: int, with_modules: bool = False) -> dict[str, byt
 
 
 @functools.cache
-def _compiled_runtime(with_modules: bool) -> dict[str, bytes]:
-    """-O3 leaves out line numbers: a traceback still names the file and the function."""
+def _compiled_runtime(with_modules: bool, optional: frozenset[str]) -> dict[str, bytes]:
+    """-O3 leaves out line numbers: a traceback still names the function."""
+    with parser_lock:
+        trees = {
+            name.removesuffix(".py").replace("/", "."): inline_constants(source, name)
+            for name, source in runtime_sources(with_modules).items()
+        }
+        linked = link(trees, sorted(optional))
     return {
-        name.removesuffix(".py") + ".mpy": compile_mpy(
-            inline_constants(source, name), name.rpartition("/")[2], "-O3"
+        name.replace(".", "/") + ".mpy": compile_mpy(
+            ast.unparse(tree).encode(), name.removesuffix(".__init__"), "-O3"
         )
-        for name, source in runtime_sources(with_modules).items()
+        for name, tree in sorted(linked.items())
     }

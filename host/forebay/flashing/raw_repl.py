@@ -2,13 +2,13 @@
 
 import ast
 import base64
+import calendar
 import hashlib
 import socket
 import struct
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from typing import Any
 
 import serial
@@ -16,7 +16,7 @@ from mpremote.transport import TransportError
 from mpremote.transport_serial import SerialTransport
 
 from forebay.flashing.inlining import parser_lock
-from forebay.link.console import PROMPT, printable
+from forebay.link.console import PROMPT
 from forebay.link.failures import LinkError, NoAnswerError
 from forebay.link.ports import READ_TIMEOUT_S
 
@@ -109,15 +109,6 @@ class BoardError(LinkError):
     """The board raised an exception."""
 
 
-@dataclass(frozen=True)
-class Identity:
-    platform: str  # such as "rp2"
-    machine: str
-    implementation: str  # "micropython", or "cpython" on a virtual board without it
-    version: str
-    mpy_version: int  # 0 if it loads no bytecode
-
-
 class _Transport(SerialTransport):  # type: ignore[misc]
     """mpremote on a port that is already open, so that its errors and lines are handled once."""
 
@@ -144,6 +135,7 @@ class Repl:
         self.watchdog = watchdog
         self.port = port
         self._transport = _Transport(port)
+        self._has_helpers = False
 
     @contextmanager
     def _talking(self, timeout_s: float | None = None) -> Iterator[None]:
@@ -166,7 +158,7 @@ class Repl:
             self._transport.read_until(1, b"soft reboot\r\n")
         self._listen(_BANNER, _PATIENCE_S)  # boot.py runs now, and may never end
         self.break_in(max(wait_s, _SILENCE_S))
-        self._run(_HELPERS)
+        self._has_helpers = False
 
     def _listen(self, ending: bytes, span_s: float) -> bytes:
         heard = b""
@@ -197,33 +189,56 @@ class Repl:
 
     def _run(self, code: str) -> list[Any]:
         """Run code, and return the values that it passed to _say."""
+        if not self._has_helpers:
+            self._has_helpers, code = True, _HELPERS + code
         digest = hashlib.sha256(source := code.encode())
         with self._talking():
             checked = _CHECKED.format(code=source, digest=digest.digest()[:_DIGEST_BYTES])
             out, error = self._transport.exec_raw(checked)
         if b"<string>" in error or b"MemoryError" in error:  # not from a damaged wrapping
-            said = error.decode(errors="replace").strip().splitlines()[-1]
-            raise BoardError(f"the board on {self.name} reported {said!r}")
-        lines = (line.partition(_RESULT.encode())[2] for line in out.splitlines())
-        results = [line for line in lines if line]
+            raise self._reported(error)
+        results = _results(out)
         digest.update(b"".join(results[:-1]))
         with suppress(ValueError, SyntaxError), parser_lock:
             values = [ast.literal_eval(line.decode()) for line in results]
             if values[-1:] == [digest.digest()[:_DIGEST_BYTES]]:
                 return values[:-1]
-        raise BoardLostError(
+        raise self._noisy()
+
+    def ask(self, code: str, name: str) -> Any:
+        """Run code that changes nothing, and return the value that it gives `name`.
+
+        This is for a board that may have no hashlib, so it is asked twice instead.
+        """
+        with self._talking():
+            first, second = (
+                self._transport.exec_raw(f"{code}\nprint({_RESULT!r}+repr({name}))")
+                for _ in range(2)
+            )
+        if first[1] and first[1] == second[1]:
+            raise self._reported(first[1])
+        if (answers := _results(first[0])) == _results(second[0]):
+            with suppress(ValueError, SyntaxError, IndexError), parser_lock:
+                return ast.literal_eval(answers[-1].decode())
+        raise self._noisy()
+
+    def _reported(self, traceback: bytes) -> BoardError:
+        said = traceback.decode(errors="replace").strip().splitlines()[-1]
+        return BoardError(f"the board on {self.name} reported {said!r}")
+
+    def _noisy(self) -> BoardLostError:
+        return BoardLostError(
             f"the line to {self.name} damages data, and flashing needs a clean one. Check the "
             "cable and --baud, and run 'forebay flash' again; it is safe to repeat"
         )
 
-    def identify(self) -> Identity:
-        platform, machine, name, version, mpy = self._run(
-            "_i = sys.implementation\n"
-            "_say((sys.platform, getattr(_i, '_machine', ''), _i.name, tuple(_i.version)[:3],"
-            " getattr(_i, '_mpy', 0)))"
-        )[0]
-        version = ".".join(map(str, version))
-        return Identity(printable(platform), printable(machine), name, version, mpy & 0xFF)
+    def read_clock(self) -> int:
+        """The RTC in Unix seconds, whatever the port's epoch."""
+        return calendar.timegm(self._run("import time\n_say(time.gmtime()[:6])")[0])
+
+    def set_clock(self, unix_s: float) -> None:
+        now = time.gmtime(round(unix_s))
+        self._run(f"import machine\nmachine.RTC().datetime({(*now[:3], now[6], *now[3:6], 0)})")
 
     def damaged(self, how: str) -> BoardError:
         return BoardError(
@@ -269,8 +284,8 @@ class Repl:
         self._run(f"os.rename({old!r}, {new!r})")
 
     def remove(self, paths: Iterable[str]) -> None:
-        for path in paths:
-            self._run(f"os.remove({path!r})")
+        if paths := list(paths):
+            self._run(f"for _path in {paths!r}:\n _feed()\n os.remove(_path)")
 
     def remove_folder(self, path: str) -> None:
         self._run(f"os.rmdir({path!r})")
@@ -297,10 +312,15 @@ class Repl:
             return self.port
 
 
+def _results(printed: bytes) -> list[bytes]:
+    lines = (line.partition(_RESULT.encode())[2] for line in printed.splitlines())
+    return [line for line in lines if line]
+
+
 def _explain_silence(name: str, heard: bytes, waited_s: float) -> str:
     cause = (
         "It sends data, so check --baud, and that its program lets Ctrl-C through"
         if heard
-        else "If the node is asleep, reset it while this command waits, or give a longer --wait"
+        else "If the node is asleep, press its reset button while this command waits"
     )
     return f"no MicroPython prompt on {name} in {waited_s:.0f} s. {cause}. {GET_MICROPYTHON}"

@@ -16,15 +16,8 @@ from dataclasses import dataclass
 from pathlib import PurePosixPath
 
 from forebay.errors import ForebayError
-from forebay.flashing.payload import (
-    CONFIG_PATH,
-    LOADER,
-    MAIN_PATH,
-    MODULES_FOLDER,
-    PACKAGES,
-    SLOT_PATH,
-    STARTER,
-)
+from forebay.flashing.boot_files import CONFIG_PATH, EARLIER, LOADER, MAIN_PATH, SLOT_PATH, STARTER
+from forebay.flashing.payload import MODULES_FOLDER, PACKAGES
 from forebay.flashing.raw_repl import BoardError, Repl
 from forebay.flashing.user_code import MODULE_DEPTH
 
@@ -41,6 +34,7 @@ _MODULES = f"forebay_node/{MODULES_FOLDER}"
 _MIP_DRIVERS = "/lib/forebay_node/drivers"
 _CONFIG_STEP_BYTES = 2048
 _FAT_ENTRY_BYTES = 32
+_LEAST_ENTRIES = 48
 _SPARE_BLOCKS = 20  # for the runtime's folders, and the few files outside the slot
 _FOLDER_BLOCKS = 2  # on littlefs
 
@@ -124,7 +118,8 @@ class Installer:
             found |= tree
         main = repl.read(MAIN_PATH) if found.get(MAIN_PATH) else b""
         # A first flash that was cut short can leave a part of the starter.
-        self._own_main = None if STARTER.startswith(main) else main
+        ours = STARTER.startswith(main) or _digest(main) in EARLIER[STARTER]
+        self._own_main = None if ours else main
         self._changed = False
 
     def own_files(self, program: bytes | None, modules: dict[str, bytes], overwrite: bool) -> Files:
@@ -170,7 +165,7 @@ class Installer:
             self._put(BACKUP_PATH, self._own_main)
             self._own_main = None
         if self._own_main is None:
-            self._put(MAIN_PATH, STARTER)
+            self._put_boot_file(MAIN_PATH, STARTER)
         self._tidy(slot)
         progress(1.0)
         return Installed(
@@ -199,10 +194,11 @@ class Installer:
         try:
             for folder in ("/lib", "/forebay", *_ROOTS):
                 repl.make_folder(folder)
-            # A long name takes two of FAT's entries; as many again are for later runtimes.
-            entries = 4 * sum(not name.startswith(_MODULES) for name in files)
+            # A long name takes two of FAT's entries; the rest are for later runtimes.
+            entries = max(2 * sum(not name.startswith(_MODULES) for name in files), _LEAST_ENTRIES)
+            grows = block_bytes < entries * _FAT_ENTRY_BYTES and self._on_fat()
             for folder in _SLOTS:
-                repl.make_folder(folder, entries if block_bytes < entries * _FAT_ENTRY_BYTES else 0)
+                repl.make_folder(folder, entries if grows else 0)
             for folder in _module_folders(files):
                 repl.make_folder(_path(spare, folder))
             for done, (name, file) in enumerate(files.items()):
@@ -233,7 +229,7 @@ class Installer:
 
     def _discard_modules(self, spare: str) -> None:
         if (modules := _path(spare, _MODULES)) in self._found:
-            if self._repl.scan("/LIB", depth=0):  # only FAT ignores case
+            if self._on_fat():
                 self._set_aside(modules)
             else:
                 self._remove_tree(modules)
@@ -278,7 +274,14 @@ class Installer:
             self._put(CONFIG_PATH, config)
         self._put(SLOT_PATH, slot.encode())
         for path, loader in _LOADERS.items():
-            self._put(path, loader)
+            self._put_boot_file(path, loader)
+
+    def _put_boot_file(self, path: str, text: bytes) -> None:
+        if not (self._found.get(path) in EARLIER[text] and self._on_fat()):
+            self._put(path, text)
+
+    def _on_fat(self) -> bool:
+        return bool(self._repl.scan("/LIB", depth=0))  # littlefs minds the case
 
     def _put(self, path: str, data: bytes) -> None:
         if self._found.get(path) != _digest(data):

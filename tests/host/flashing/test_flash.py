@@ -130,12 +130,12 @@ def test_new_settings_are_all_that_is_sent_and_schedule_log_and_clock_stay(flash
 @needs_micropython
 def test_damaged_files_are_replaced_and_source_cannot_shadow_bytecode(flashed):
     folder = "/lib/forebay_node/"
-    put(flashed, {folder + "a/log.mpy": b"M\x06", folder + "a/node.py": b"1/0"})
+    put(flashed, {folder + "a/aio.mpy": b"M\x06", folder + "a/service.py": b"1/0"})
     put(flashed, {"/forebay/config.json": b"{}"})
     report = flash(flashed.port, REFERENCE_NODE)
-    assert report.sent == ("forebay_node/log.mpy",)
+    assert report.sent == ("forebay_node/aio.mpy",)
     assert status(flashed.port).hardware_id == hardware_id(REFERENCE_NODE)
-    assert "node.py" not in listing(flashed, folder + "b")
+    assert "service.py" not in listing(flashed, folder + "b")
 
 
 def test_what_reads_back_wrong_is_never_switched_to(flashed, monkeypatch):

@@ -1,5 +1,6 @@
 """The constants that `forebay flash` writes into the runtime's code."""
 
+import ast
 import re
 
 from forebay.flashing.inlining import inline_constants
@@ -18,7 +19,7 @@ _LOW = const(-2)
 _TWICE = 2 * _LOW
 found = _LOW**2, _TWICE, layout.KNOTS[1], layout.expand(33), record.BLANK[:1], MARK, seal(b"")
 """
-    code, names = inline_constants(source, "sample.py"), {}
+    code, names = ast.unparse(inline_constants(source, "sample.py")), {}
     exec(code, names)
     assert names["found"] == (4, -4, 300, 34, b"\xff", 0x23, bytes(4))
     assert names.keys() == {"__builtins__", "layout", "seal", "found"}
@@ -29,5 +30,5 @@ def test_the_runtime_refers_to_no_constant_that_is_gone():
     gone = set(re.findall(rb"(?m)^(_?[A-Z][A-Z_0-9]+) = ", b"".join(sources.values())))
     assert len(gone) > 100
     for name, source in sources.items():
-        code = re.sub(rb'(?s)""".*?"""', b"", inline_constants(source, name))
+        code = re.sub(rb'(?s)""".*?"""', b"", ast.unparse(inline_constants(source, name)).encode())
         assert not gone & set(re.findall(rb"\w+", code)), name

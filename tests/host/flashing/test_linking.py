@@ -1,0 +1,64 @@
+"""The joining of the runtime's modules."""
+
+import ast
+
+import pytest
+
+from forebay.flashing.linking import link
+
+CORE = "import time\nfrom forebay_wire import layout\nclass Storage: size = layout.expand(2)\n"
+NODE = """
+import time
+from forebay_node.storage import Storage
+def run():
+    from forebay_node.sleep import nap
+    from forebay_node.visitor import greet
+    return nap(), greet
+"""
+SOURCES = {
+    "forebay_node.__init__": "from forebay_node.node import run\n__all__ = ('run',)",
+    "forebay_node.node": NODE,
+    "forebay_node.storage": CORE,
+    "forebay_node.sleep": "def nap(): return 'napped'",
+    "forebay_node.visitor": "from forebay_wire import layout, packet\ndef greet(): pass",
+    "forebay_wire.__init__": "",
+    "forebay_wire.layout": "def expand(code): return 2 * code",
+    "forebay_wire.packet": "def seal(): pass",
+    "forebay_wire.scales": "",
+}
+
+
+def linked(optional=(), **changes):
+    sources = SOURCES | {f"forebay_node.{name}": text for name, text in changes.items()}
+    trees = link({name: ast.parse(text) for name, text in sources.items()}, optional)
+    del trees["forebay_wire.__init__"]
+    return {name.partition(".")[2]: ast.unparse(tree) for name, tree in trees.items()}
+
+
+def test_what_loads_at_boot_is_joined_and_the_rest_imports_from_it():
+    modules = linked(["forebay_node.sleep"])
+    assert modules.keys() == {"__init__", "storage", "visitor", "packet"}
+    assert modules["storage"] == "from forebay_node import Storage"
+    assert modules["visitor"].startswith(
+        "from forebay_node import layout\nfrom forebay_wire import packet\n"
+    )
+    assert "sleep" in linked()
+    joined = ast.parse(modules["__init__"])
+    origins = {node.module for node in ast.walk(joined) if isinstance(node, ast.ImportFrom)}
+    assert origins == {"forebay_node.visitor"}
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"sleep": "def run(): pass"}, "run is both forebay_node.sleep.run and forebay_node.node"),
+        ({"sleep": "from machine import time"}, "time is both machine.time and time"),
+        ({"sleep": "layout = 1"}, "layout is both"),
+        ({"sleep": "def max(): pass"}, "max is both builtins"),
+        ({"sleep": "from forebay_node.storage import Storage as S"}, "under its own name"),
+        ({"visitor": "from forebay_node.sleep import _nap"}, "_nap is private"),
+    ],
+)
+def test_names_that_joining_would_confuse_are_refused(changes, message):
+    with pytest.raises(NameError, match=message):
+        linked(["forebay_node.sleep"], **changes)
