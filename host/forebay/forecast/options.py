@@ -7,7 +7,7 @@ from datetime import UTC, date, datetime, tzinfo
 
 from forebay.errors import InputError
 from forebay.forecast.lights import parse_lights
-from forebay.forecast.quantities import parse_unit
+from forebay.forecast.quantities import TO_CELSIUS, parse_unit
 from forebay.forecast.timing.zones import find_zone
 from forebay.units import DAY_S, HOUR_S
 from forebay.weather.services import SOURCES
@@ -19,7 +19,7 @@ CHOICES = {
     "date_order": ("dmy", "mdy", "ymd"),
     "decimal": ("point", "comma"),
     "arrival": ("continuous", "packet"),
-    "temperature_unit": ("C", "F", "K"),
+    "temperature_unit": tuple(TO_CELSIUS),
     "download": tuple(SOURCES),
 }
 
@@ -107,6 +107,15 @@ class ReadOptions:
     def series_terms(self) -> list[str]:
         """`series` as a whole, and its parts: a file may have several places and several blocks."""
         return [self.series, *map(str.strip, self.series.split(","))] if self.series else []
+
+    @property
+    def steady_air_c(self) -> float | None:
+        """`temperature` if it is one such as "21C", and no column."""
+        match = re.fullmatch(r"([+-]?\d{1,3}(?:\.\d+)?) ?°?([CFK])", str(self.temperature).upper())
+        if match is None:
+            return None
+        factor, offset = TO_CELSIUS[match[2]]
+        return float(match[1]) * factor + offset
 
     @property
     def latitude_longitude(self) -> tuple[float, float] | None:

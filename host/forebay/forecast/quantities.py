@@ -9,6 +9,8 @@ from typing import Literal
 from forebay.forecast.series import Kind
 from forebay.units import DAY_S, HOUR_S
 
+TO_CELSIUS = {"C": (1.0, 0.0), "F": (5 / 9, -160 / 9), "K": (1.0, -273.15)}  # factor and offset
+
 _PREFIXES = {"": 1.0, "n": 1e-9, "u": 1e-6, "m": 1e-3, "k": 1e3, "M": 1e6}
 _AREAS_M2 = {"": 1.0, "m2": 1.0, "cm2": 1e-4, "mm2": 1e-6, "ft2": 0.09290304}
 _FOOT_CANDLE_LUX = 10.7639

@@ -32,7 +32,7 @@ from forebay.units import DAY_S, HOUR_S
 _DEFAULTS = ReadOptions()
 _FOR_FILES = (
     "row_step", "max_gap", "column", "time_column", "unit", "cumulative", "arrival", "stamp",
-    "date_order", "decimal", "series", "sheet", "temperature", "temperature_unit",
+    "date_order", "decimal", "series", "sheet", "temperature_unit",
 )  # fmt: skip
 
 
@@ -89,7 +89,8 @@ def parse_forecast(data: bytes | None, name: str, options: ReadOptions = _DEFAUL
     if not options.download:
         _warn_of_idle(options, ("years", "url"), "without --download")
     if data is None:
-        _warn_of_idle(options, _FOR_FILES, "without a file")
+        named = ("temperature",) * (options.steady_air_c is None)
+        _warn_of_idle(options, _FOR_FILES + named, "without a file")
         return _lights(options, None, None) if options.lights else _clear_sky(options)
     with naming(name):
         try:
@@ -146,12 +147,22 @@ def _placed(
     with naming(series.reading.file or f"the {series.reading.format.replace('-', ' ')}"):
         if series.dates == "none":
             series, options = with_dates(series, options, cover), replace(options, start=None)
+        if options.steady_air_c is not None:
+            series = _in_steady_air(series, options.steady_air_c)
         site = series.reading.site or node_site(node.harvester if node else None)
         check_against_sun(series, site, scaled=options.scale != 1)
         # The panel comes before any move or resampling: it depends on the sun and on each row.
         if node is not None:
             series = with_harvest(series, node.harvester)
         return place(series, options, cover)
+
+
+def _in_steady_air(series: Series, air_c: float) -> Series:
+    length_s = np.diff(series.edges_s)
+    tracks = {**series.tracks, "air_c_s": air_c * length_s, "weather_s": length_s}
+    return replace(
+        series, tracks=tracks, reading=replace(series.reading, temperature="--temperature")
+    )
 
 
 def _warn_of_idle(options: ReadOptions, names: tuple[str, ...], when: str) -> None:

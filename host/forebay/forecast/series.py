@@ -1,7 +1,9 @@
 """A file's values on a gapless time axis, and the arithmetic that keeps their sum."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from typing import Literal, Self
 
@@ -23,8 +25,22 @@ MAX_VALUES = 22_000_000  # in the columns that are read
 TOTAL_UNITS = {"irradiance": "Wh/m2", "illuminance": "lux*h", "power": "Wh"}
 
 
+_quiet = ContextVar("quiet", default=False)
+
+
 def warn(text: str) -> None:
-    warnings.warn(text, ForebayWarning, stacklevel=2)
+    if not _quiet.get():
+        warnings.warn(text, ForebayWarning, stacklevel=2)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Silence this thread's reading. `warnings.catch_warnings` would silence every thread."""
+    token = _quiet.set(True)
+    try:
+        yield
+    finally:
+        _quiet.reset(token)
 
 
 @dataclass(frozen=True)

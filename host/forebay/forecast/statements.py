@@ -13,13 +13,14 @@ from forebay.forecast.tabular.table import Table
 from forebay.forecast.timing.zones import find_zone, fixed_zone
 from forebay.units import HOUR_S
 
-_ROW = r"(?:the |each |an? )?(?:\w+ ){0,2}?(?:period|interval|hour|time ?step|division)"
+_ROW = r"(?:the |each |an? )?(?:\w+ ){0,2}?(?:period|interval|hour|time ?step|division|summari\w+)"
 _MARKS = {
-    "end": rf"\bend[ -]of[ -]{_ROW}|(?:period|interval|hour)[ -]end(?:ing\b|\b(?![\s:=,;]*\d))"
-    rf"|\bends at\b|(?:preceding|previous) {_ROW}",
+    "end": rf"\bend[ -]of[ -]{_ROW}|(?:period|interval|hour)[ -]end(?:ing)?|\bends at"
+    rf"|(?:preceding|previous) {_ROW}",
     "start": rf"\b(?:start|beginning)[ -]of[ -]{_ROW}|(?:period|interval|hour)[ -]beginning",
     "middle": rf"\b(?:middle|cent(?:er|re))[ -]of[ -]{_ROW}",
 }
+_NO_DATE_NEXT = r"\b(?![\s:=,;]*\d)"  # "end of period: 2026-06-30" is about the whole file
 _ABOUT_TIME = re.compile(r"(?i)\b(times?|time ?(zone|stamps?)|tz\w*|dates|zeit\w*|utc.?offset)\b")
 _ABOUT_THE_FILE = re.compile(
     r"(?i)export|generat|creat|download|print|updat|\d:\d\d(:\d\d)? ?[A-Z]"
@@ -42,7 +43,11 @@ def with_statements(
     site = convention.site or stated_site(table.notes) or stated_site(_constants(table))
     about_time = [n for n in notes if _ABOUT_TIME.search(n) and not _ABOUT_THE_FILE.search(n)]
     about_rows = " | ".join([*of_time, table.legend.get(value_column, ""), *notes]).lower()
-    marks = [mark for mark, pattern in _MARKS.items() if re.search(pattern, about_rows)]
+    marks = [
+        mark
+        for mark, pattern in _MARKS.items()
+        if re.search(f"(?:{pattern}){_NO_DATE_NEXT}", about_rows)
+    ]
     step = re.search(r"time (?:step|resolution)\W+(\d+ ?[a-z]+)", about_rows)
     missing = missing_value(notes)
     return replace(

@@ -1,16 +1,15 @@
 """A weather service's reply as the file to read."""
 
 import math
-import warnings
 from functools import partial
 
-from forebay.errors import ForebayWarning, InputError
+from forebay.errors import InputError
 from forebay.forecast.assembly import build_series
 from forebay.forecast.formats import recognise
 from forebay.forecast.options import ReadOptions
 from forebay.forecast.panel import node_site
 from forebay.forecast.rows import read_rows
-from forebay.forecast.series import Series
+from forebay.forecast.series import Series, quietly
 from forebay.node.spec import NodeSpec
 from forebay.weather.cache import cached
 from forebay.weather.fetch import WeatherError
@@ -45,7 +44,7 @@ def checked_reply(request: WeatherRequest, reply: bytes) -> Series:
     """A reply counts as weather only once all of it has been read as that service's."""
     options = ReadOptions()
     try:
-        with warnings.catch_warnings(action="ignore", category=ForebayWarning):
+        with quietly():
             table, convention = recognise(reply, options)
             if convention.name != request.service.format:
                 raise InputError("it is not in that service's format")

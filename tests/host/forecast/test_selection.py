@@ -50,6 +50,12 @@ def test_numbers_that_take_turns_under_any_name_raise_a_doubt(read):
     assert "--series box=11" in read.said
 
 
+def test_one_node_in_several_places_is_one_series(read):
+    rows = ["hall,1"] * 6 + ["desk,2"] * 6 + ["hall,1"] * 6
+    assert read(log(rows, column="location,lux")).total == 24
+    assert read(log(rows, column="station,lux"), series="all").total == 24
+
+
 def test_a_grid_of_places_is_chosen_by_two_columns(read):
     places = [(north, east) for north in (1, 2) for east in (3, 4)]
     rows = (f"{n},{e},2024-06-15 1{h}:00,{10 * n + e}\n" for h in range(3) for n, e in places)

@@ -96,6 +96,7 @@ def test_sites(read, note, site):
         ("# Stamps mark the centre of the averaging interval", -15),
         ("lux = mean of the preceding half hour", -30),
         ("Period end: 2024-06-15", 0),
+        ("Recording ends at 18:00", 0),
     ],
 )
 def test_what_a_stamp_marks(read, note, minutes):

@@ -148,6 +148,11 @@ def test_capital_m_is_milli_with_a_warning(read):
     assert "--unit MW" in read.said
 
 
+@pytest.mark.parametrize("head", ["time,Power (MW)", "P: output (MW)\ntime,P"])
+def test_capital_m_among_small_letters_is_mega(read, head):
+    assert read(log([1, 1]).replace("time,power_w", head)).total == 2e6
+
+
 def test_volts_and_amps_of_the_panel_are_multiplied(read):
     names = "solar_v,solar_ma,bat_v,bat_ma,load_v,load_ma"
     text = log(["5,200,4,1,3,1", "-1,-200,4,1,3,1", "2,100,4,1,3,1"], column=names)

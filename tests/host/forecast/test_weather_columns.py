@@ -63,6 +63,11 @@ def test_values_that_are_no_celsius_name_the_flag(read):
         read(text, temperature="tmp")
 
 
+def test_a_steady_temperature(read):
+    assert air(read(log(["1,9"] * 2, column="ghi,temp"), temperature="-5C")) == [-5, -5]
+    assert set(air(read(None, lights="1 lux", temperature="68 °F"))) == {20}
+
+
 def test_missing_temperatures_lie_between_their_neighbours(read):
     assert air(read(log(["1,0", "1,", "1,-9999", "1,3"], column="ghi,temp"))) == [0, 1, 2, 3]
 

@@ -54,10 +54,11 @@ def _has_row_names(sheet: Sheet, body: int, names: list[str]) -> bool:
     if len(rows) < 2 or not all(len(row) == len(names) + 1 and row[-1] for row in rows):
         return False
     labels = [row[0] for row in rows]
-    timed = bool(TIME_WORDS.intersection(words(names[0])))
-    if timed and all(is_stamp(row[1]) and not is_stamp(row[0]) for row in rows):
-        return True
-    quoted = next(sheet.blocks(body)).startswith('"') and not (timed and is_stamp(labels[0]))
+    for column, name in enumerate(names):
+        named, later = (all(is_stamp(row[column + by]) for row in rows) for by in (0, 1))
+        if TIME_WORDS.intersection(words(name)) and (named or later):
+            return not named
+    quoted = next(sheet.blocks(body)).startswith('"')
     return len(set(labels)) == len(rows) and (quoted or labels == list("12345"[: len(rows)]))
 
 

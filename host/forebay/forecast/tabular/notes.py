@@ -3,13 +3,13 @@
 import re
 from collections.abc import Iterable, Sequence
 
-from forebay.forecast.quantities import Unit, key, unit_in_name
+from forebay.forecast.quantities import Unit, key, parse_unit, unit_in_name
 from forebay.forecast.tabular.numbers import to_number
 
 NUMBER = r"[-+]?\d+(?:[.,]\d+)?(?:e[-+]\d+)?"
 
 _MISSING = r"(?:missing|no.?data|no.?value|fill.?value|fehl(?:wert|kennung))"
-_MARK = r"(?<![\w.-])(-\d+(?:\.\d+)?|9{2,}(?:\.\d+)?)(?![\w-])"  # other numbers are counts
+_MARK = r"(?<![\w.-])(-\d+(?:\.\d+)?|9{2,}(?:\.\d+)?)(?![\w%-]|\.\d)"  # other numbers are counts
 
 
 def tidy_note(line: str) -> str:
@@ -45,7 +45,7 @@ def unit_in_prose(text: str) -> Unit | None:
     """A unit in brackets or after "in" or "unit". Elsewhere only one of light is unmistakable."""
     marked = re.findall(r"[(\[][^()\[\]]+[)\]]", text)
     marked += re.findall(r"(?i)\b(?:in|units?|uom|einheit)\b[\s:=,;]+([^,;()\[\]]+)", text)
-    stated = (unit_in_name(f"({part.strip('()[]. ')})") for part in marked)
+    stated = (parse_unit(part.strip("()[]. ")) for part in marked)
     loose = (unit_in_name(part) for part in re.split(r"[,;()\[\]]", text))
     light = (unit for unit in loose if unit and unit.kind in ("irradiance", "illuminance"))
     return next(filter(None, stated), None) or next(light, None)

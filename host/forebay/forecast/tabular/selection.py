@@ -15,12 +15,14 @@ from forebay.forecast.series import warn
 from forebay.forecast.tabular.numbers import Cells, is_number
 from forebay.forecast.tabular.table import Table
 
+ALL = "all"  # as --series, it reads every row as one series
+
 _THING = r"(node|mote|station|stn|site|device|dev|entity|location|logger|sensor|field|parameter)s?"
 # Columns whose values name a series; and ones that may also hold a reading or a row's number.
 _NAMES_A_SERIES = re.compile(
     rf"{_THING}(id|no|nr|number|name|code|eui)?|.*stationnumber|serial(no|number)?|wban"
 )
-_MAY_NAME_ONE = re.compile(r"sensor|field|id|channel|ch|name|room|unit|address|addr")
+_MAY_NAME_ONE = re.compile(r"sensor|field|id|channel|ch|name|room|unit|addr(ess)?|location|site")
 _MOST_TRIED = 12  # columns
 
 
@@ -31,6 +33,8 @@ def names_series(table: Table, column: int) -> bool:
 
 def one_series(table: Table, free: Sequence[int], series: str | None, taken: set[str]) -> Table:
     """The rows that `series` chooses. It has terms with commas between, less those `taken`."""
+    if series == ALL:
+        return table
     if series is not None and series not in taken:
         found = _distinct(table, _likely(table, free))
         whole = any(series in values for values in found.values())
@@ -52,7 +56,7 @@ def require_one_series(
     table: Table, free: Sequence[int], order: NDArray[np.intp], time_s: Floats, series: str | None
 ) -> None:
     """A column of any name may tell apart rows that share stamps, or blocks that share a span."""
-    if (np.diff(time_s) > 0).all():
+    if series == ALL or (np.diff(time_s) > 0).all():
         return
     _, stamp_of, repeats = np.unique(time_s, return_inverse=True, return_counts=True)
     by_time = np.argsort(time_s, kind="stable")
@@ -101,7 +105,10 @@ def _are_ids(table: Table, column: int, counts: Counter[str]) -> bool:
     (_, most), (_, second) = counts.most_common(2)
     # Readings and row numbers are many, or fractions, or mostly one value.
     few = counts.total() >= 3 * len(counts) and len(counts) <= 100 and 3 * second >= most
-    return few and not any(re.search(r"\d[.,]\d", value) for value in counts)
+    # A node that is carried about changes its room now and then, and is still one series.
+    sample = table.sample(column)
+    mixed = sum(a != b for a, b in pairwise(sample)) >= len(sample) / 4
+    return few and mixed and not any(re.search(r"\d[.,]\d", value) for value in counts)
 
 
 def _chosen(
@@ -144,7 +151,7 @@ def _ask(table: Table, column: int, counts: Counter[str], series: str | None) ->
     prefix = (f"{series}," if series else "") + ("" if bare else f"{name}=")
     return InputError(
         f"its column {name} tells series apart; choose one with "
-        f"--series: {_listing(counts, prefix)}"
+        f"--series: {_listing(counts, prefix)}; or {ALL}, if they are one"
     )
 
 

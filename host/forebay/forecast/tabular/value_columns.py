@@ -1,28 +1,26 @@
-"""Which columns hold the harvest, and in what unit."""
+"""Which columns hold the harvest."""
 
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 from forebay.errors import InputError
 from forebay.forecast.convention import Convention
 from forebay.forecast.options import ReadOptions
-from forebay.forecast.quantities import Unit, key, parse_unit, unit_in_name, words
+from forebay.forecast.quantities import Unit, key, parse_unit, words
 from forebay.forecast.series import warn
-from forebay.forecast.tabular.notes import unit_in_prose
+from forebay.forecast.tabular.column_units import (
+    RADIATION,
+    SUNLIGHT,
+    ColumnUnits,
+    is_likely,
+    says,
+    stated_unit,
+)
 from forebay.forecast.tabular.numbers import is_number
 from forebay.forecast.tabular.selection import names_series
 from forebay.forecast.tabular.table import Table, listing
 
-# Names whose unit goes without saying, by key.
-_USUAL_UNITS = {
-    r"(ghi|gti|dni|dhi|poa|poaglobal|gtifixedtilt|gtitracking)p?\d*|g[bdr]?[hin]": "W/m2",
-    r"(shortwave|direct|diffuse)radiation(instant)?|globaltiltedirradiance(instant)?": "W/m2",
-    r"pvestimate\d*": "kW",
-    r"illuminance": "lux",
-    r"(solar|pv|panel)?voltage": "V",
-}
 _LIKELY_IRRADIANCE = re.compile(r"(solar|global)?(horizontal)?(irradiance|irrad|radiation)")
 _HARVESTER = re.compile(r"solar|pv|panel|harvest|teg")
 _NOT_HARVEST = re.compile(
@@ -33,13 +31,6 @@ _NOT_HARVEST = re.compile(
 )
 _TILTED = re.compile(r"\b(poa|gti|tilt\w*|(?<!horizontal )plane|inclined|glob inc|g[bdr]? i)\b")
 _HORIZONTAL = re.compile(r"\b(ghi|glob hor|global horiz\w*)\b")
-_RADIATION = re.compile(r"radiat|irrad|insolation|strahlung|straling|\bslr")
-_SUNLIGHT = re.compile(
-    r"\b(ghi|gti|poa|glob\w*|solar\w*|sun\w*|slr\w*|pv|short ?wave|insolation)\b"
-)
-_LIKELY = re.compile(
-    rf"{_RADIATION.pattern}|{_SUNLIGHT.pattern}|light|lux|illum|power|energy|yield"
-)
 _EXTREME = re.compile(r"\b(max|maximum|peak|(?<!\d )min|minimum|std|stdev)\b")
 _CUMULATIVE = re.compile(r"\b(accumulated|cumulative|cum|counter|lifetime)\b")
 _ELECTRIC_WORDS = re.compile(r"voltage|current|volts?|amps?|bus|shunt|[mu]?[vai]")
@@ -64,7 +55,7 @@ class Choice:
 
     @property
     def outdoors(self) -> bool:
-        return self.says(_SUNLIGHT) and (self.unit.kind == "irradiance" or self.says(_HARVESTER))
+        return self.says(SUNLIGHT) and (self.unit.kind == "irradiance" or self.says(_HARVESTER))
 
     @property
     def tilted(self) -> bool:
@@ -77,7 +68,7 @@ class Choice:
 
 def choose(table: Table, free: list[int], convention: Convention, options: ReadOptions) -> Choice:
     """The harvest's columns, among those that are `free`."""
-    columns = _Columns(table, free, convention)
+    columns = _Columns(table, free, ColumnUnits(table, convention.units, lone=len(free) == 1))
     told = parse_unit(options.unit) if options.unit else None
     if options.column is not None:
         return columns.named(options.column, told)
@@ -99,18 +90,10 @@ def companions(table: Table, choice: Choice) -> Mapping[str, int]:
     if choice.unit.kind == "irradiance" and not choice.tilted:
         for track, keys in _PARTS.items():
             part = table.find(*keys)
-            unit = None if part is None else _stated_unit(table, part)
+            unit = None if part is None else stated_unit(table, part)
             if part is not None and (unit is None or unit.factor == choice.unit.factor):
                 found[track] = part
     return found
-
-
-def _stated_unit(table: Table, column: int) -> Unit | None:
-    """In brackets or a row of units; else in the legend; else as a part of the name."""
-    name = table.names[column]
-    in_legend = unit_in_prose(table.legend.get(column, ""))
-    in_brackets = unit_in_name(re.sub(r"^[^(\[{]*", "", name))
-    return in_brackets or in_legend or unit_in_name(name)
 
 
 def _alternative(name: str, own: str) -> str | None:
@@ -126,39 +109,7 @@ def _alternative(name: str, own: str) -> str | None:
 class _Columns:
     table: Table
     free: list[int]
-    convention: Convention
-
-    def unit(self, column: int) -> Unit | None:
-        name, short = self.table.names[column], self.table.keys[column]
-        if stated := _stated_unit(self.table, column):
-            return stated
-        if short in self.convention.units:
-            return parse_unit(self.convention.units[short])
-        if noted := self._noted_unit(column):
-            return noted
-        usual = (unit for keys, unit in _USUAL_UNITS.items() if re.fullmatch(keys, key(name)))
-        return parse_unit(next(usual, ""))
-
-    def _noted_unit(self, column: int) -> Unit | None:
-        """The one unit that a preamble gives, for a column of light or for the only column."""
-        if (
-            not (len(self.free) == 1 or self._says(column, _LIKELY))
-            or "(" in self.table.names[column]
-        ):
-            return None
-        units = {replace(unit, text=""): unit for unit in self._noted_units}
-        light = [unit for unit in units.values() if unit.kind in ("irradiance", "illuminance")]
-        found = light if len(self.free) > 1 or light else list(units.values())
-        return found[0] if len(found) == 1 else None
-
-    @cached_property
-    def _noted_units(self) -> list[Unit]:
-        # "Panel: 2 W at 1000 W/m2" states a quantity, and no unit of the table.
-        lines = (n for n in self.table.other_notes if not re.search(r"\d ?[kmM]?(W|lu?x|J)", n))
-        return list(filter(None, map(unit_in_prose, lines)))
-
-    def _says(self, column: int, pattern: re.Pattern[str]) -> bool:
-        return bool(pattern.search(" ".join(words(self.table.described(column)))))
+    unit: ColumnUnits
 
     def lookup(self, text: str) -> list[int]:
         """The column of that name or number, or the columns of "a+b" or "a*b"."""
@@ -198,7 +149,7 @@ class _Columns:
                 warn(f"{first.label} was read as each row's mean; --column chooses another")
             return first if first.product else self._sum(list(first.columns), told)
         columns = [i for i in self.free if self._may_be_harvest(i)]
-        columns.sort(key=lambda column: not self._says(column, _LIKELY))
+        columns.sort(key=lambda column: not is_likely(self.table, column))
         if len(columns) == 1 and not found:
             return self._sum(columns, told)
         names = [choice.label for choice in found] or [self.table.names[i] for i in columns]
@@ -279,7 +230,7 @@ class _Columns:
         if unit is None and _LIKELY_IRRADIANCE.fullmatch(key(label)):
             warn(f"{label} states no unit and was read as W/m2; --unit sets another")
             unit = parse_unit("W/m2")
-        if unit and not told and unit.kind == "power" and self._says(columns[0], _RADIATION):
+        if unit and not told and unit.kind == "power" and says(self.table, columns[0], RADIATION):
             top, slash, each = unit.text.partition("/")
             unit = parse_unit(f"{top}/m2{slash}{each}")
             warn(f"{label} is radiation, so its {top} were taken for {top}/m2; --unit sets another")

@@ -10,7 +10,7 @@ from forebay.arrays import Floats
 from forebay.errors import InputError
 from forebay.forecast.convention import Convention
 from forebay.forecast.options import ReadOptions
-from forebay.forecast.quantities import words
+from forebay.forecast.quantities import TO_CELSIUS, words
 from forebay.forecast.series import warn
 from forebay.forecast.tabular.table import Table
 
@@ -31,7 +31,6 @@ _DEGREES = {
     "K": r"\b(k|kelvin)\b",
     "C": r"\b(c|degc|celsius|air ?tc|t ?2 ?m|dry ?bulb)\b",
 }
-_TO_CELSIUS = {"C": (1.0, 0.0), "F": (5 / 9, -160 / 9), "K": (1.0, -273.15)}
 _AIR_RANGE_C = (-90, 70)
 _SNOW = {
     "snowfall_cm": r"^(snow ?fall( sum)?|new snow|snow)( [cm]?m| in\w*)?$",
@@ -60,7 +59,8 @@ def find_weather(
         i: " ".join(words(f"{table.described(i)} {usual.get(table.keys[i], '')}")) for i in free
     }
     found = {}
-    if options.temperature != "none" and (air := _air(table, said, options)):
+    wanted = options.temperature != "none" and options.steady_air_c is None
+    if wanted and (air := _air(table, said, options)):
         found["air_c"] = air
     elif options.temperature_unit:
         warn("--temperature-unit has no effect: no column was read as the air's temperature")
@@ -93,7 +93,7 @@ def weather_values(
             warn(text)
         elif (likely if track == "air_c" else likely & (values > 0)).any():
             found[track] = np.where(likely, values, np.nan)
-    if options.temperature not in (None, "none") and "air_c" not in found:
+    if options.temperature and "air_c" in columns and "air_c" not in found:
         raise InputError(f"{options.temperature} holds no numbers; give another --temperature")
     return found
 
@@ -110,7 +110,7 @@ def _air(table: Table, said: Mapping[int, str], options: ReadOptions) -> Weather
         column = columns[0]
     stated = next((unit for unit, text in _DEGREES.items() if re.search(text, said[column])), None)
     unit = options.temperature_unit or stated
-    factor, offset = _TO_CELSIUS[unit or "C"]
+    factor, offset = TO_CELSIUS[unit or "C"]
     if re.search(r"\b(0 1|tenths of) (deg|grad|c\b)", said[column]):
         factor /= 10
     label = table.names[column] + ("" if unit else ASSUMED_CELSIUS)
