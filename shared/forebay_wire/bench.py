@@ -1,4 +1,4 @@
-"""Payloads of the bench's three commands. docs/spec/emulator.md describes the exchange."""
+"""Payloads of the three bench commands. The node answers each step when it next sleeps."""
 
 # BENCH_START: 1 to clear the last run's schedule and log; seconds to wait for a silent host.
 # The reply is three bytes of the interpreter's version, and its name.

@@ -1,7 +1,7 @@
 """Energy policies from the literature, to hold forebay against.
 
 Each sees the node's own gauges, fills and drains the supercapacitor first, and spends nothing on
-its task below a reserve. Its `LADDERS` list the settings that tuning may choose from.
+its task below a reserve. Its `CHOICES` list the settings that tuning may choose from.
 """
 
 from collections.abc import Mapping, Sequence
@@ -10,59 +10,65 @@ from typing import ClassVar
 
 import numpy as np
 
-from forebay.bench.policy import Gauges
+from forebay.bench.policy import Policy
 from forebay.bench.simulation import Action
 from forebay.emulator.sensors import Reading
 from forebay.forecast.harvest import Harvest
-from forebay.node.settings import device_config
 from forebay.node.spec import NodeSpec
 from forebay.solver import Plan
 from forebay.units import DAY_S, HOUR_S
-from forebay_wire.scales import FULL
+from forebay_wire.scales import EPOCH_UNIX_S, FULL
 
-Ladders = Mapping[str, Sequence[float]]
+Choices = Mapping[str, Sequence[float]]
 
 # Fractions of the two stores' capacity.
-_RESERVES = (0, 0.005, 0.01, 0.015, 0.02, 0.03, 0.045, 0.07, 0.1, 0.15, 0.2, 0.3, 0.45, 0.6, 0.8)
-_TARGETS = tuple(step / 20 for step in range(1, 20))
+RESERVES = (0, 0.005, 0.01, 0.015, 0.02, 0.03, 0.045, 0.07, 0.1, 0.15, 0.2, 0.3, 0.45, 0.6, 0.8)
+TARGETS = tuple(step / 20 for step in range(1, 20))
+SPREADS = (0, 0.03, 0.06, 0.1, 0.15, 0.2, 0.3, 0.5, 0.8)
 
 
-def _geometric(low: float, high: float, count: int) -> tuple[float, ...]:
+def geometric(low: float, high: float, count: int) -> tuple[float, ...]:
     return tuple(float(f"{value:.3g}") for value in np.geomspace(low, high, count))
 
 
-class Baseline:
+class Baseline(Policy):
     """Powers in the settings are multiples of the forecast's mean harvest."""
 
     NAME: ClassVar[str]
-    LADDERS: ClassVar[Ladders]
+    CHOICES: ClassVar[Choices]
 
     def __init__(
         self, node: NodeSpec, forecast: Harvest, step_s: int, settings: Mapping[str, float]
     ) -> None:
+        super().__init__(node)
         self._node, self._step_s, self._settings = node, step_s, settings
-        self._gauges = Gauges(node)
         self._sc_j, self._battery_j = node.supercap.capacity_j, node.battery.capacity_j
         self._capacity_j = self._sc_j + self._battery_j or 1.0
         self._reserve_j = settings["reserve"] * self._capacity_j
-        self._reports_w = node.floor_w - node.base_w
-        self._most_w = device_config(node)["max_nw"] / 1e9 or inf
+        self._floor_w, self._compulsory_w = node.floor_w, node.floor_w - node.fixed_w
+        self._most_w = 0.0 if node.is_fixed_load else self._config["max_nw"] / 1e9 or inf
         supply_j = float(forecast.energy_j.sum()) or self._capacity_j
         self._mean_w = supply_j / float(forecast.edges_s[-1] - forecast.edges_s[0])
         self._spent_j = 0.0  # in the latest step, base load included
         self._prepare(forecast)
+        self.reset()
 
-    def reset(self) -> None:
-        """A baseline is allowed to keep what it has learnt, and its clock."""
+    @classmethod
+    def prediction_for_tuning(cls, forecast: Harvest) -> Harvest:
+        """What the policy is told while it is tuned on `forecast`."""
+        return forecast
 
-    def step(self, reading: Reading) -> Action:
+    def decide(self, reading: Reading) -> Action:
+        """A baseline is allowed to keep its clock, and what it has learnt, through a reset."""
+        self._now_s = int(reading.time_s) - EPOCH_UNIX_S
         sc, battery = self._gauges.sc(reading.sc_mv), self._gauges.battery(reading.battery_mv)
         stored_j = self._sc_j * (sc / FULL if sc >= 0 else 0.5)
         stored_j += self._battery_j * (battery / FULL if battery >= 0 else 0.5)
         spare_w = (stored_j - self._reserve_j) / self._step_s
         power_w = max(min(self._power_w(reading.time_s, stored_j), spare_w, self._most_w), 0.0)
-        self._spent_j = (power_w + self._node.floor_w) * self._step_s
-        return Action(self._step_s, (power_w + self._reports_w) * self._step_s)
+        self._power_nw = int(power_w * 1e9)
+        self._spent_j = (power_w + self._floor_w) * self._step_s
+        return Action(self._step_s, (power_w + self._compulsory_w) * self._step_s)
 
     def _prepare(self, forecast: Harvest) -> None:
         """Set the policy's own state up."""
@@ -76,7 +82,7 @@ class AsItComes(Baseline):
     """Spends in each step whatever came in during the one before."""
 
     NAME = "harvest as it comes"
-    LADDERS: ClassVar[Ladders] = {"reserve": _RESERVES}
+    CHOICES: ClassVar[Choices] = {"reserve": RESERVES}
 
     def _power_w(self, time_s: float, stored_j: float) -> float:
         return inf
@@ -84,7 +90,7 @@ class AsItComes(Baseline):
 
 class Constant(Baseline):
     NAME = "constant power"
-    LADDERS: ClassVar[Ladders] = {"power": _geometric(0.1, 5, 41), "reserve": _RESERVES}
+    CHOICES: ClassVar[Choices] = {"power": geometric(0.1, 5, 41), "reserve": RESERVES}
 
     def _power_w(self, time_s: float, stored_j: float) -> float:
         return self._settings["power"] * self._mean_w
@@ -94,7 +100,7 @@ class Proportional(Baseline):
     """From nothing at the reserve to `full_power` when the stores are full."""
 
     NAME = "proportional to battery"
-    LADDERS: ClassVar[Ladders] = {"full_power": _geometric(0.2, 20, 41), "reserve": _RESERVES}
+    CHOICES: ClassVar[Choices] = {"full_power": geometric(0.2, 20, 41), "reserve": RESERVES}
 
     def _power_w(self, time_s: float, stored_j: float) -> float:
         level = (stored_j - self._reserve_j) / (self._capacity_j - self._reserve_j)
@@ -110,12 +116,12 @@ class Kansal(Baseline):
     """
 
     NAME = "Kansal EWMA"
-    LADDERS: ClassVar[Ladders] = {
-        "window_h": _geometric(2, 2048, 21),
-        "target": _TARGETS,
-        "spread": (0, 0.03, 0.06, 0.1, 0.15, 0.2, 0.3, 0.5, 0.8),
+    CHOICES: ClassVar[Choices] = {
+        "window_h": geometric(2, 2048, 21),
+        "target": TARGETS,
+        "spread": SPREADS,
         "alpha": (0.01, 0.02, 0.03, 0.05, 0.1, 0.15, 0.25, 0.35, 0.5, 0.7, 1),
-        "reserve": _RESERVES,
+        "reserve": RESERVES,
     }
 
     def _prepare(self, forecast: Harvest) -> None:
@@ -151,7 +157,7 @@ class Kansal(Baseline):
         factor = 1 - spread
         if predicted_w[slot] >= mean_w:
             factor += spread * 24 / len([power for power in predicted_w if power >= mean_w])
-        self._share_w = (mean_w - self._node.floor_w) * factor
+        self._share_w = (mean_w - self._floor_w) * factor
 
 
 class EnoMax(Baseline):
@@ -162,13 +168,13 @@ class EnoMax(Baseline):
     """
 
     NAME = "ENO-MAX"
-    LADDERS: ClassVar[Ladders] = {
-        "full_power": _geometric(0.25, 16, 25),
-        "target": _TARGETS,
-        "rate_per_h": (0, *_geometric(1e-5, 0.3, 10)),
+    CHOICES: ClassVar[Choices] = {
+        "full_power": geometric(0.25, 16, 25),
+        "target": TARGETS,
+        "rate_per_h": (0, *geometric(1e-5, 0.3, 10)),
         "beta": (0, 0.1, 0.25, 0.4, 0.5, 0.6, 0.75, 0.9, 1),
-        "smoothing_h": _geometric(2, 2048, 11),
-        "reserve": _RESERVES,
+        "smoothing_h": geometric(2, 2048, 11),
+        "reserve": RESERVES,
     }
 
     def _prepare(self, forecast: Harvest) -> None:
@@ -196,9 +202,6 @@ class EnoMax(Baseline):
         self._mean_duty += self._alpha * (duty - self._mean_duty)
         duty = self._mean_duty + self._settings["beta"] * (duty - self._mean_duty)
         return duty * self._settings["full_power"] * self._mean_w
-
-
-BASELINES = (AsItComes, Constant, Proportional, Kansal, EnoMax)
 
 
 class Replay:

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field, replace
 
 from forebay import solver
 from forebay.bench import in_process
-from forebay.bench.baselines import BASELINES, Replay
+from forebay.bench.baselines import AsItComes, Constant, EnoMax, Kansal, Proportional, Replay
+from forebay.bench.preact import PreAct
 from forebay.bench.result import BenchResult, judge
 from forebay.bench.simulation import Agent, simulate
 from forebay.bench.tuning import Tuner
@@ -18,6 +19,7 @@ from forebay.planning import build_problem
 CLOSED_LOOP = "forebay, closed loop"
 OPEN_LOOP = "forebay, open loop"
 NO_TRANSFER = "the paper's δ = 0"
+BASELINES = (AsItComes, Constant, Proportional, Kansal, EnoMax, PreAct)
 
 
 @dataclass(frozen=True)
@@ -46,10 +48,10 @@ def compare_policies(
     _, schedule = prepare_frame(frame, node, False)
     rig = build_rig(node, actual, faults, schedule)
     known = [fault for fault in faults if isinstance(fault, Adc | Supervisor)]
-    tuner = Tuner(build_rig(node, forecast, known))
+    tuner = Tuner(build_rig(node, forecast, known), schedule)
     entries = []
     # Tuning takes time in proportion to a policy's number of settings.
-    work, done = 2 + sum(len(kind.LADDERS) for kind in BASELINES), 0
+    work, done = 2 + sum(len(kind.CHOICES) for kind in BASELINES), 0
 
     def add(entry: Entry) -> None:
         nonlocal done
@@ -59,7 +61,9 @@ def compare_policies(
             progress(min(done / work, 1.0))
 
     def judged(agent: Agent) -> BenchResult:
-        return judge(rig, simulate(rig, agent), in_process.INTERPRETER)
+        # Every policy gets the same credit for what it leaves in store, by forebay's schedule.
+        result = judge(rig, simulate(rig, agent), in_process.INTERPRETER, schedule, "process")
+        return replace(result, schedule=None, planned=None)
 
     add(Entry(CLOSED_LOOP, run(frame, node, actual, faults=faults)))
     add(Entry(OPEN_LOOP, run(frame, node, actual, faults=faults, open_loop=True)))

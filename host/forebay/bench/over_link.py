@@ -7,13 +7,13 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Self
 
-from forebay.bench.simulation import Action, Series
+from forebay.bench.simulation import Action, RunSeries
 from forebay.emulator.sensors import Reading
 from forebay.errors import ForebayError, ForebayWarning
 from forebay.link import Client, LinkError, NoAnswerError, RefusedError
 from forebay.link.console import PROMPT, describe_end
 from forebay.link.failures import MissingPortError
-from forebay.link.node_status import read_status, set_clock
+from forebay.link.node_status import read_status, set_clock, warn_of_clock
 from forebay_wire import bench, commands
 from forebay_wire.scales import EPOCH_UNIX_S, WHOLE
 
@@ -44,7 +44,9 @@ def _action(reply: bytes) -> Action:
             at += _SPENT.size
         else:
             _, runs, first_ms, interval_ms = _SERIES.unpack_from(reply, at)
-            series.append(Series(bench.SERIES_OF - level, runs, first_ms / 1e3, interval_ms / 1e3))
+            series.append(
+                RunSeries(bench.SERIES_OF - level, runs, first_ms / 1e3, interval_ms / 1e3)
+            )
             at += _SERIES.size
     return Action(
         sleep_ms / 1e3,
@@ -112,6 +114,7 @@ class RemoteNode:
             status = read_status(self.client)
         if status.hardware_id is None:
             raise LinkError(f"the node on {self.client.name} needs 'forebay flash' first")
+        warn_of_clock(status)
         if status.time_s is not None:
             self._clock_ahead_s = status.time_s + 0.5 - time.time()
         self._started = True

@@ -7,7 +7,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from forebay.bench.simulation import Action, Series
+from forebay.bench.simulation import Action, RunSeries
 from forebay.emulator.sensors import Reading
 from forebay.node.settings import device_config
 from forebay.node.spec import NodeSpec
@@ -50,7 +50,9 @@ class Policy:
         self._gauges = Gauges(node)
         self._rows = self._config.get("tasks") or []
         self._pulses = any(row[_PULSE] for row in self._rows)
-        self._now_s: int | None = None  # the node time, as the policy believes it
+        # `decide` sets these: the power above the floor, and the node time that it goes by.
+        self._power_nw = 0
+        self._now_s: int | None = None
 
     def reset(self) -> None:
         if self._rows:
@@ -67,23 +69,22 @@ class Policy:
         if decided := self._left_ms <= 0:
             self._decision = decision = self.decide(reading)
             self._left_ms = round(decision.sleep_s * 1000)
-            power_nw = int(decision.spent_j / decision.sleep_s * 1e9) - self._config["reports_nw"]
-            self._tasks.plan(max(power_nw, 0), self._now_s)
+            self._tasks.plan(self._power_nw, self._now_s)
         ms, series = self._run_by_run(reading) if self._pulses else self._whole_step()
         self._left_ms -= ms
         spent_j = [(one.task, one.runs * self._rows[one.task][_ENERGY_UJ] / 1e6) for one in series]
         total_j = sum(energy_j for _, energy_j in spent_j)
         return Action(ms / 1e3, total_j, *self._decision[2:5], decided, spent_j, series)
 
-    def _whole_step(self) -> tuple[int, list[Series]]:
+    def _whole_step(self) -> tuple[int, list[RunSeries]]:
         tasks, ms = self._tasks, self._left_ms
         return ms, [
-            Series(task, count, first_ms / 1e3, tasks.interval_ms(task) / 1e3)
+            RunSeries(task, count, first_ms / 1e3, tasks.interval_ms(task) / 1e3)
             for task, (count, first_ms) in enumerate(tasks.take_all(ms))
             if count
         ]
 
-    def _run_by_run(self, reading: Reading) -> tuple[int, list[Series]]:
+    def _run_by_run(self, reading: Reading) -> tuple[int, list[RunSeries]]:
         """As Node.next_task does, because each pulse depends on what the one before has left."""
         tasks, ms, skipped, series = self._tasks, self._left_ms, 0, []
         sc = self._gauges.sc(reading.sc_mv)
@@ -92,7 +93,7 @@ class Policy:
             pulse = self._rows[task][_PULSE]
             if not 0 <= sc < pulse:
                 tasks.take(task)
-                series.append(Series(task, 1, 0.0, tasks.interval_ms(task) / 1e3))
+                series.append(RunSeries(task, 1, 0.0, tasks.interval_ms(task) / 1e3))
                 sc = max(sc - pulse, 0) if sc > 0 else sc
             else:
                 skipped |= 1 << task

@@ -1,6 +1,6 @@
 """A run's figures."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -16,6 +16,8 @@ from forebay.emulator.trace import Trace
 from forebay.frame import Schedule
 from forebay.node.spec import NodeSpec, Task
 from forebay.planning.formulation import utc_offset_s
+from forebay.planning.survival import Survival
+from forebay.units import iso
 from forebay_wire.layout import JULIAN_YEAR_S
 
 if TYPE_CHECKING:
@@ -49,6 +51,7 @@ class BenchResult:
     utc_offset_s: int = 0
     output: str = ""  # the end of what the node's program printed
     log: "NodeLog | None" = None  # the node's own log of the run, if it was asked for
+    local_time: Callable[[float], str] = iso  # with the offset that held at the site then
     coupling: Coupling = "link"  # how the node met the storage unit
     tasks: Mapping[str, TaskCount] = field(default_factory=dict)
     stress: Stress = field(default_factory=Stress)
@@ -115,11 +118,23 @@ class BenchResult:
             return None
         return self.node.backup.life_years(self.ledger.backup_j * JULIAN_YEAR_S / self.duration_s)
 
+    @property
+    def survival(self) -> Survival | None:
+        """The answer for a fixed load."""
+        if not self.node.is_fixed_load:
+            return None
+        trace = self.trace
+        stored_j = np.maximum(trace.sc_j[1:], 0.0) + np.maximum(trace.battery_j[1:], 0.0)
+        rows = trace.edges_s, stored_j, trace.duration_s * trace.dark
+        return Survival.of(self.node, *rows, backup_j=self.ledger.backup_j, air_c=trace.air_c)
+
     def figures(self) -> dict[str, Any]:
         """The result without its arrays, as `--json` prints it."""
+        survival = self.survival
         return {
             **{name: getattr(self, name) for name in _FIGURES},
             "tasks": {name: done.figures() for name, done in self.tasks.items()},
+            "survival": survival and {"survives": survival.survives, **asdict(survival)},
             "stress": {**asdict(self.stress), "cutoffs_passed": list(self.stress.cutoffs_passed)},
             "ledger": {**asdict(self.ledger), "imbalance": self.ledger.imbalance},
         }
@@ -152,6 +167,7 @@ def judge(
         ledger=outcome.ledger,
         trace=trace,
         utc_offset_s=utc_offset_s(rig.node, rig.harvest),
+        local_time=rig.harvest.iso,
         coupling=coupling,
         tasks=count_tasks(rig.node, trace, best, finely(rig).duration_s),
         stress=outcome.stress,

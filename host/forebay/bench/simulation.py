@@ -17,7 +17,7 @@ _PROGRESS_REPORTS = 500
 _PULSE_TOLERANCE = 0.01
 
 
-class Series(NamedTuple):
+class RunSeries(NamedTuple):
     """Evenly spaced runs of one task."""
 
     task: int
@@ -36,7 +36,7 @@ class Action(NamedTuple):
     mode: int = 0
     decided: bool = True  # it began a new step
     by_level_j: Sequence[tuple[int, float]] = ()  # the parts that name a radio level or a task
-    series: Sequence[Series] = ()  # or when the runs that it pays for take place
+    series: Sequence[RunSeries] = ()  # or when the runs that it pays for take place
 
 
 class Agent(Protocol):

@@ -6,28 +6,43 @@ from functools import cache
 import numpy as np
 
 from forebay.bench.baselines import Baseline
-from forebay.bench.hindsight import perfect_plan
-from forebay.bench.score import score_trace
-from forebay.bench.simulation import simulate
+from forebay.bench.hindsight import credited_final_j, perfect_plan
+from forebay.bench.score import score
+from forebay.bench.simulation import Action, simulate
 from forebay.emulator.rig import Rig
+from forebay.emulator.sensors import Reading
+from forebay.frame import Schedule
 from forebay.units import HOUR_S
 
 # A long forecast is searched with longer steps, so that a trial has about this many.
 _COARSE_STEPS = 9000
 # The share of the optimum that a policy gives up for a larger reserve than the forecast needs.
 _MARGIN_COST = 5e-4
-_MARGIN_RUNGS = 3
+_MARGIN_STEPS = 3
 _FINAL_CONTENTS = (0.0, 0.25, 0.5, 0.75, 0.95)
 
-_Rungs = tuple[int, ...]
-_Merit = Callable[[_Rungs], tuple[float, float]]
+_Indices = tuple[int, ...]
+_Merit = Callable[[_Indices], tuple[float, float]]
+
+
+class _Evenly:
+    """A baseline whose energy is not cut into whole runs. That is faster, and scores the same."""
+
+    def __init__(self, policy: Baseline) -> None:
+        self._policy = policy
+
+    def step(self, reading: Reading) -> Action:
+        return self._policy.decide(reading)
+
+    def reset(self) -> None:
+        """A baseline loses nothing."""
 
 
 class Tuner:
-    """No blackout comes first, and then the share of the optimum with the same final storage."""
+    """Neither blackout nor backup cell comes first, and then the share of the optimum."""
 
-    def __init__(self, rig: Rig) -> None:
-        self._rig = rig
+    def __init__(self, rig: Rig, schedule: Schedule | None = None) -> None:
+        self._rig, self._schedule = rig, schedule
         typical_epoch_s = max(round(np.median(rig.harvest.duration_s)), 1)
         self.step_s = min(rig.node.board.step_s, typical_epoch_s)
         self._coarse_s = self.step_s * max(
@@ -40,46 +55,52 @@ class Tuner:
         ]
 
     def tune(self, kind: type[Baseline]) -> dict[str, float]:
-        sizes = [len(ladder) for ladder in kind.LADDERS.values()]
-        rungs, coarse = tuple(size // 2 for size in sizes), self._merit(kind, self._coarse_s)
+        sizes = [len(choices) for choices in kind.CHOICES.values()]
+        indices, coarse = tuple(size // 2 for size in sizes), self._merit(kind, self._coarse_s)
+        if self._rig.node.is_fixed_load:  # no setting changes what it spends
+            return _settings(kind, indices)
         for stride in (4, 2, 1):
-            rungs = _climb(coarse, rungs, sizes, stride)
-        chosen = _with_margin(coarse, rungs, sizes[-1])
+            indices = _climb(coarse, indices, sizes, stride)
+        chosen = _with_margin(coarse, indices, sizes[-1])
         # The best settings hardly depend on the step. The reserve's need and its cost can.
         if self._coarse_s != self.step_s:
             fine = self._merit(kind, self.step_s)
-            if fine(chosen) < (coarse(chosen)[0], fine(rungs)[1] - _MARGIN_COST):
-                chosen = _with_margin(fine, _sweep(fine, rungs, sizes, 1), sizes[-1])
+            if fine(chosen) < (coarse(chosen)[0], fine(indices)[1] - _MARGIN_COST):
+                chosen = _with_margin(fine, _sweep(fine, indices, sizes, 1), sizes[-1])
         return _settings(kind, chosen)
 
     def _merit(self, kind: type[Baseline], step_s: int) -> _Merit:
         rig = self._rig
+        prediction = kind.prediction_for_tuning(rig.harvest)
 
         @cache
-        def merit(rungs: _Rungs) -> tuple[float, float]:
-            policy = kind(rig.node, rig.harvest, step_s, _settings(kind, rungs))
-            trace, ledger, *_ = simulate(rig, policy)
-            optimum = np.interp(ledger.final_j, self._finals_j, self._optima)
-            objective = score_trace(rig.node, trace, rig.harvest.utc_offset_s)
-            return -round(trace.blackout_s), round(objective / max(float(optimum), 1e-12), 5)
+        def merit(indices: _Indices) -> tuple[float, float]:
+            policy = kind(rig.node, prediction, step_s, _settings(kind, indices))
+            trace = simulate(rig, _Evenly(policy)).trace
+            final_j = sum(credited_final_j(rig, trace, self._schedule))
+            optimum = np.interp(final_j, self._finals_j, self._optima)
+            objective = score(rig.node, trace.edges_s, trace.sent_j, rig.harvest.utc_offset_s)
+            short_s = trace.blackout_s + trace.backup_j.sum() / (rig.node.floor_w or 1.0)
+            return -round(short_s), round(objective / max(float(optimum), 1e-12), 5)
 
         return merit
 
 
-def _settings(kind: type[Baseline], rungs: _Rungs) -> dict[str, float]:
+def _settings(kind: type[Baseline], indices: _Indices) -> dict[str, float]:
     return {
-        name: ladder[rung] for (name, ladder), rung in zip(kind.LADDERS.items(), rungs, strict=True)
+        name: choices[index]
+        for (name, choices), index in zip(kind.CHOICES.items(), indices, strict=True)
     }
 
 
-def _climb(merit: _Merit, rungs: _Rungs, sizes: Sequence[int], stride: int) -> _Rungs:
-    while (better := _sweep(merit, rungs, sizes, stride)) != rungs:
-        rungs = better
-    return rungs
+def _climb(merit: _Merit, indices: _Indices, sizes: Sequence[int], stride: int) -> _Indices:
+    while (better := _sweep(merit, indices, sizes, stride)) != indices:
+        indices = better
+    return indices
 
 
-def _sweep(merit: _Merit, rungs: _Rungs, sizes: Sequence[int], stride: int) -> _Rungs:
-    """Move each setting in turn up or down its ladder, for as long as that helps.
+def _sweep(merit: _Merit, indices: _Indices, sizes: Sequence[int], stride: int) -> _Indices:
+    """Move each setting in turn through its choices, for as long as that helps.
 
     The first two make up for each other, as a gain and a level do, so they also move together.
     """
@@ -87,23 +108,23 @@ def _sweep(merit: _Merit, rungs: _Rungs, sizes: Sequence[int], stride: int) -> _
     if len(sizes) > 1:
         directions += [directions[0] + directions[1], directions[0] - directions[1]]
     for direction in directions:
-        start = rungs
+        start = indices
         for move in (stride * direction, -stride * direction):
             while True:
-                trial = tuple(np.clip(rungs + move, 0, np.subtract(sizes, 1)).tolist())
-                if merit(trial) <= merit(rungs):
+                trial = tuple(np.clip(indices + move, 0, np.subtract(sizes, 1)).tolist())
+                if merit(trial) <= merit(indices):
                     break
-                rungs = trial
-            if rungs != start:
+                indices = trial
+            if indices != start:
                 break
-    return rungs
+    return indices
 
 
-def _with_margin(merit: _Merit, rungs: _Rungs, size: int) -> _Rungs:
+def _with_margin(merit: _Merit, indices: _Indices, size: int) -> _Indices:
     """Raise the reserve, the last setting: one that just survives the forecast fails on less."""
-    blackout, share = merit(rungs)
-    for rung in range(rungs[-1] + 1, min(rungs[-1] + 1 + _MARGIN_RUNGS, size)):
-        if merit(safer := (*rungs[:-1], rung)) < (blackout, share - _MARGIN_COST):
+    blackout, share = merit(indices)
+    for index in range(indices[-1] + 1, min(indices[-1] + 1 + _MARGIN_STEPS, size)):
+        if merit(safer := (*indices[:-1], index)) < (blackout, share - _MARGIN_COST):
             break
-        rungs = safer
-    return rungs
+        indices = safer
+    return indices

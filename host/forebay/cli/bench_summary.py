@@ -1,20 +1,39 @@
 """A run in words and figures, as `forebay bench` and the demo print it."""
 
 import math
+from collections.abc import Iterator
 
 from forebay.bench.result import BenchResult
+from forebay.bench.task_counts import TaskCount
 from forebay.cli.output import table
-from forebay.units import DAY_S, iso, si, span
+from forebay.planning.survival import Survival
+from forebay.units import DAY_S, HOUR_S, si, span
+
+_Row = tuple[str, str, str]
+
+_COUPLINGS = {
+    "pins": "on the pins: the node's own driver, sleep and clock ran",
+    "link": "over the link: the bench stood in for the driver, sleep and clock",
+    "process": "in process: the bench stood in for the board",
+}
+_CUTOFFS = {
+    "sc_under": "the supercapacitor was drained below min_v",
+    "sc_over": "the supercapacitor was charged above max_v",
+    "battery_under": "the battery was drained below its curve",
+    "battery_over": "the battery was charged above its curve",
+}
 
 
 def describe(result: BenchResult) -> str:
-    """What was planned against what was delivered, and where every joule went."""
+    """What the node got done, what that did to its stores, and where every joule went."""
     heading = f"{describe_span(result)}, run on {result.interpreter}"
-    return "\n\n".join([heading, describe_delivery(result), describe_ledger(result)])
+    heading += f"\ncoupled {_COUPLINGS[result.coupling]}"
+    verdict = [_verdict(result, result.survival)] if result.survival else []
+    return "\n\n".join([*verdict, heading, describe_delivery(result), describe_ledger(result)])
 
 
 def describe_span(result: BenchResult) -> str:
-    return f"{span(result.duration_s)} from {iso(result.trace.edges_s[0], result.utc_offset_s)}"
+    return f"{span(result.duration_s)} from {result.local_time(result.trace.edges_s[0])}"
 
 
 def share(fraction: float) -> str:
@@ -26,32 +45,41 @@ def span_or_none(duration_s: float) -> str:
     return span(duration_s) if duration_s else "none"
 
 
+def headline(result: BenchResult) -> str:
+    """The run in a few words, for a plot's title."""
+    dark = f"dark for {span(result.blackout_s)}" if result.blackout_s else "never dark"
+    if result.node.is_fixed_load:
+        return dark
+    if len(result.tasks) == 1:
+        (done,) = result.tasks.values()
+        dark += f", {done.count:,} {_runs_name(result, done)}"
+    return f"{dark}, {share(result.fraction_of_optimum)} of the optimum"
+
+
 def describe_delivery(result: BenchResult) -> str:
-    shares = [f"{share(result.fraction_of_optimum)} of the optimum"]
-    rows = []
-    if result.planned is not None:
-        rows.append(("planned", _worth(result, result.planned), ""))
-        if result.planned > 0:
-            shares.insert(0, f"{share(result.objective / result.planned)} of the plan")
-    rows += [
-        ("delivered", _worth(result, result.objective), ", ".join(shares)),
-        ("optimum", _worth(result, result.optimum), "with perfect knowledge, ending as this run"),
-        ("blackout", span_or_none(result.blackout_s), _blackout_note(result)),
-        ("longest silence", span_or_none(result.longest_silence_s), ""),
-    ]
+    rows = [("uptime", share(result.uptime), _blackout_note(result))]
+    for done in result.tasks.values():
+        rows += _task_rows(result, done)
+    if result.node.radio:
+        rows += _radio_rows(result)
+    elif not result.node.is_fixed_load:
+        note = "of the optimum, in which each doubling of a rate is worth the same"
+        rows.append(("score", share(result.fraction_of_optimum), note))
     if result.resets:
         rows.append(("resets", f"{result.resets:,}", ""))
-    return table(rows, "<><")
+    return table([*rows, *_store_rows(result), *_board_rows(result)], "<><")
 
 
 def describe_ledger(result: BenchResult) -> str:
-    ledger = result.ledger
-    supplied_j = ledger.initial_j + ledger.harvest_j
+    ledger, node = result.ledger, result.node
+    work = "  sent" if node.radio else "  reports" if node.sensing else "  tasks"
     entries = {
         "in store at the start": ledger.initial_j,
         "harvested": ledger.harvest_j,
-        "  reports" if result.node.sensing else "  sent": ledger.sent_j,
-        "  base load": ledger.base_j,
+        "from the backup cell": ledger.backup_j if node.backup else None,
+        work: ledger.sent_j if node.radio or node.tasks or ledger.sent_j else None,
+        "  base load": ledger.base_j - ledger.runtime_j,
+        "  the runtime's wakes": ledger.runtime_j or None,
         "  battery loss": ledger.battery_loss_j,
         "  series resistance": ledger.resistance_loss_j,
         "  leakage": ledger.leakage_j,
@@ -60,26 +88,101 @@ def describe_ledger(result: BenchResult) -> str:
     }
     rows = []
     for name, energy_j in entries.items():
-        part = energy_j / supplied_j if supplied_j else 0.0
-        rows.append((name, si(energy_j if part > 1e-12 else 0, "J"), f"{max(part, 0):.1%}"))
+        if energy_j is not None:
+            part = energy_j / ledger.supplied_j if ledger.supplied_j else 0.0
+            shown_j = energy_j if abs(part) > 1e-12 else 0
+            rows.append((name, si(shown_j, "J"), f"{max(part, 0):.1%}"))
     return table(rows, "<>>")
 
 
-def _worth(result: BenchResult, objective: float) -> str:
-    """Bits for a radio. For a sensing task, the steady rate that is worth as much."""
-    node = result.node
-    if node.radio:
-        return si(objective * 2 * node.radio.bandwidth_hz / math.log(2), "bit")
-    assert node.sensing
-    weights = node.sensing.weight_by_hour or (1.0,)
-    weighted_s = result.duration_s * sum(weights) / len(weights)
-    speed_up = math.exp(min(2 * objective / (weighted_s or 1.0), 50))
-    return f"{speed_up * DAY_S / node.sensing.max_interval_s:,.1f} reports a day"
+def _verdict(result: BenchResult, survival: Survival) -> str:
+    lowest_at = result.local_time(round(survival.lowest_at_s))[:10]
+    answer = "Yes, it survives"
+    if result.blackout_s:
+        answer = f"No, it does not survive: it is dark for {span(result.blackout_s)}"
+    elif result.ledger.backup_j:
+        answer += ", with its backup cell"
+    lines = [f"{answer}. The lowest charge is {survival.lowest:.0%}, on {lowest_at}."]
+    if survival.autonomy_days is not None:
+        lines.append(f"Full stores last {survival.autonomy_days:,.1f} days with no harvest.")
+    return "\n".join(lines)
 
 
 def _blackout_note(result: BenchResult) -> str:
     if not result.blackout_s:
-        return ""
-    first_s = result.trace.spans(result.trace.dark)[0, 0]
+        return "no blackout"
+    first = result.local_time(round(result.trace.spans(result.trace.dark)[0, 0]))
     unavoidable = span_or_none(result.unavoidable_blackout_s)
-    return f"first at {iso(round(first_s), result.utc_offset_s)}; unavoidable: {unavoidable}"
+    return f"blackout of {span(result.blackout_s)}, first at {first}; unavoidable: {unavoidable}"
+
+
+def _runs_name(result: BenchResult, done: TaskCount) -> str:
+    return "reports" if result.node.sensing else f"{done.task.name} runs"
+
+
+def _task_rows(result: BenchResult, done: TaskCount) -> Iterator[_Row]:
+    days = result.duration_s / DAY_S
+    best = f"{done.optimum_count:,.0f} ({done.optimum_count / days:,.1f} a day)"
+    note = f"{done.count / days:,.1f} a day; with perfect knowledge {best}"
+    yield _runs_name(result, done), f"{done.count:,}", note
+    missed = f"compulsory runs missed: {done.missed:,}" if done.missed else "none missed"
+    yield "  longest gap", span(done.longest_gap_s), missed
+    if lora := done.task.lora:
+        busiest = f"at most {done.most_in_a_day * lora.airtime_s:,.1f} s in any 24 h"
+        yield "  airtime", span(done.count * lora.airtime_s), busiest
+
+
+def _radio_rows(result: BenchResult) -> Iterator[_Row]:
+    assert result.node.radio
+    bits = 2 * result.node.radio.bandwidth_hz / math.log(2)
+
+    def row(name: str, objective: float, note: str) -> _Row:
+        return name, f"at most {si(objective * bits, 'bit')}", note
+
+    yield "longest silence", span_or_none(result.longest_silence_s), ""
+    shares = [f"{share(result.fraction_of_optimum)} of the optimum"]
+    if result.planned:
+        shares.append(f"{share(result.objective / result.planned)} of the plan")
+    yield row("delivered", result.objective, ", ".join(shares))
+    if result.planned is not None:
+        yield row("planned", result.planned, "")
+    yield row("optimum", result.optimum, "with perfect knowledge")
+    yield "", "", "bits are Shannon's bound, which no modem reaches"
+
+
+def _store_rows(result: BenchResult) -> Iterator[_Row]:
+    node, stress = result.node, result.stress
+    if node.battery.capacity_j:
+        life = result.battery_life_years
+        note = f"at this pace its {node.battery.cycles:,.0f} last {_years(life)}" if life else ""
+        yield "battery cycles", f"{result.battery_cycles:,.1f}", note
+    if years := result.backup_years:
+        note = f"at this pace it lasts {_years(years)}"
+        yield "backup cell", si(result.ledger.backup_j, "J"), note
+    if result.coupling != "pins":
+        return
+    if node.battery.has_window:
+        outside_j = stress.outside_window_j
+        note = "flowed while the battery was too cold or too hot" if outside_j else ""
+        yield "charge out of window", si(outside_j, "J") if outside_j else "none", note
+    if stress.too_fast_j > 1e-3 * stress.charge_j:
+        yield "charge too fast", si(stress.too_fast_j, "J"), "beyond battery.charge_rate"
+    for name, by in stress.cutoffs_passed.items():
+        yield "cut-off passed", f"by {by:.1%}", f"of its capacity: {_CUTOFFS[name]}"
+    if not stress.cutoffs_passed:
+        yield "cut-offs passed", "none", ""
+    lowest_v = stress.sc_lowest_v
+    if node.supercap.lithium_ion and lowest_v is not None and lowest_v < node.supercap.min_v:
+        yield "capacitor's lowest", f"{lowest_v:.2f} V", "a lithium-ion one is harmed below min_v"
+
+
+def _board_rows(result: BenchResult) -> Iterator[_Row]:
+    if result.wakes is not None and result.awake_s is not None:
+        awake = f"awake for {result.awake_s / result.duration_s:.2%} of the time"
+        yield "wakes", f"{result.wakes * HOUR_S / result.duration_s:,.1f} an hour", awake
+        error_s = result.clock_error_s
+        yield "clock error", "no time" if error_s is None else span(abs(error_s)), ""
+
+
+def _years(years: float) -> str:
+    return "over 100 years" if years > 100 else f"{years:.1f} years"

@@ -1,7 +1,7 @@
 """Run forebay's closed and open loop beside other energy policies, each tuned on the forecast."""
 
 import argparse
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
@@ -53,7 +53,8 @@ def run(args: argparse.Namespace) -> None:
     if args.actual or args.actual_start:
         options = replace(options, start=args.actual_start or options.start)
         if args.actual:
-            options = replace(options, cloud=None)  # it belongs to a forecast from --site
+            # These belong to a forecast that has no file.
+            options = replace(options, cloud=None, lights=None, download=None, years=None, url=None)
         cover = span_to_cover(scheduled.schedule)
         actual = read_harvest(args.actual or args.forecast, node, options, cover=cover)
     runner = bench.run_in_process
@@ -81,25 +82,30 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _describe(entries: Sequence["Entry"]) -> str:
+    from forebay.bench import BenchResult
     from forebay.cli.bench_summary import describe_span, share, span_or_none
 
-    rows = [("policy", "share of optimum", "blackout", "longest silence", "spill")]
-    for entry in entries:
-        result = entry.result
-        rows.append(
-            (
-                entry.policy,
-                share(result.fraction_of_optimum),
-                span_or_none(result.blackout_s),
-                span_or_none(result.longest_silence_s),
-                si(result.ledger.spill_j, "J") if result.ledger.spill_j else "none",
-            )
-        )
     ours = entries[0].result
+    columns: dict[str, Callable[[BenchResult], str]] = {
+        "share of optimum": lambda run: share(run.fraction_of_optimum),
+        "blackout": lambda run: span_or_none(run.blackout_s),
+    }
+    if ours.tasks:
+        columns["runs"] = lambda run: f"{sum(done.count for done in run.tasks.values()):,}"
+        columns["missed"] = lambda run: f"{sum(done.missed for done in run.tasks.values()):,}"
+    if ours.tasks or ours.node.radio:
+        columns["longest silence"] = lambda run: span_or_none(run.longest_silence_s)
+    columns["spill"] = lambda run: si(run.ledger.spill_j, "J") if run.ledger.spill_j else "none"
+    if ours.node.battery.cycles:
+        columns["cycles"] = lambda run: f"{run.battery_cycles:,.1f}"
+    if ours.node.backup:
+        columns["backup"] = lambda run: si(run.ledger.backup_j, "J")
+    rows = [("policy", *columns)]
+    rows += [(each.policy, *(cell(each.result) for cell in columns.values())) for each in entries]
     unavoidable_s = min(entry.result.unavoidable_blackout_s for entry in entries)
     return (
         f"{describe_span(ours)}, with {si(ours.ledger.harvest_j, 'J')} of harvest\n\n"
-        f"{output.table(rows, '<>>>>')}\n\n"
+        f"{output.table(rows, '<' + '>' * len(columns))}\n\n"
         f"Blackout that perfect knowledge could not avoid: {span_or_none(unavoidable_s)}.\n"
         f"forebay's device code ran on {ours.interpreter}.\n"
         "The other policies were tuned on the forecast; --json gives their settings."

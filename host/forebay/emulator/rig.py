@@ -139,5 +139,6 @@ def _cut(actual: Harvest, start_s: int, end_s: int, covers: list[CoveredPanel]) 
     for cover, (from_s, to_s) in zip(covers, spells_s, strict=True):
         energy_j[(from_s <= edges_s[:-1]) & (edges_s[:-1] < to_s)] *= cover.factor
     air_c = None if actual.temperature_c is None else actual.temperature_c[places]
-    offset_s = actual.utc_offset_s
-    return Harvest(edges_s, energy_j, actual.arrival, utc_offset_s=offset_s, temperature_c=air_c)
+    edges_s = edges_s.astype(float)
+    one = replace(actual, members_j=None, quantiles_j={})
+    return replace(one, edges_s=edges_s, energy_j=energy_j, temperature_c=air_c)

@@ -1,6 +1,7 @@
 """What the node can know of its stores: noisy, quantised volts, and perhaps the harvest."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -73,9 +74,10 @@ class Sensors:
         self._top_code = 2**self._faults.adc.bits - 1
         sc, battery, board = rig.node.supercap, rig.node.battery, rig.node.board
         self._sc_lsb_v = self._battery_lsb_v = 0.0
-        if sc.capacity_j:
+        wired = replace(board, monitor=None).names_pins
+        if sc.capacity_j and (board.sc_adc_pin is not None or not wired):
             self._sc_lsb_v = self._lsb_v(board.sc_adc_pin, board.sc_divider, sc.max_v)
-        if battery.capacity_j:
+        if battery.capacity_j and (board.measures_battery or not wired):
             self._battery_lsb_v = self._lsb_v(
                 board.battery_adc_pin, board.battery_divider, battery.curve[-1][1]
             )
@@ -104,12 +106,8 @@ class Sensors:
         return Reading(now_s, lost, sc_mv, battery_mv, harvest_nw, may_charge, ahead_s)
 
     def _lsb_v(self, pin: int | None, divider: float, highest_v: float) -> float:
-        board = self._node.board
-        range_v = board.adc_reference_v * divider
+        range_v = self._node.board.adc_reference_v * divider
         if pin is None:
-            pins = (board.sc_adc_pin, board.battery_adc_pin, board.source_pin, board.charge_pin)
-            if any(other is not None for other in pins):
-                return 0.0
             range_v = max(range_v, _HEADROOM * highest_v)
         return float(range_v / self._top_code)
 

@@ -13,6 +13,9 @@ from forebay.units import DAY_S
 _BACKUP_SLICE_S = 60  # how long the backup cell feeds the load before the stores are tried again
 # A cold cell's volts fall to those of an empty one this many times faster than its content does.
 _COLD_KNEE = 25
+# Where pulses need it, a regulator tops the supercapacitor up from the cell, to this many times
+# what a pulse needs and at this share of the cell's greatest power.
+_TOP_UP_TO, _TOP_UP_SHARE = 1.05, 0.5
 
 
 def leak_rate(leak_per_day: float) -> float:
@@ -39,6 +42,8 @@ class Stores:
         self.sc_j = node.supercap.initial * self._sc_capacity_j
         self.battery_j = node.battery.initial * node.battery.capacity_j
         self.backup_left_j = node.backup.capacity_j if node.backup else 0.0
+        self._top_up_j = min(_TOP_UP_TO * node.pulse_reserve_j, self._sc_capacity_j)
+        self._top_up_w = _TOP_UP_SHARE * (node.battery.max_discharge_w or 0.0)
         # What the temperature allows. See `set_weather`.
         self._charge_limit_w = self._locked_j = 0.0
         self.set_weather(float(node.battery.charge_limit_w(None)), 0.0)
@@ -77,7 +82,10 @@ class Stores:
     def run(self, duration_s: float, harvest_w: float, load_w: float) -> float:
         """Carry a constant load. Returns the time left when the supply failed, or else 0."""
         while duration_s > 0:
-            done_s = self._run_to_event(duration_s, harvest_w, load_w)
+            if self._top_up_j:
+                done_s = self._run_and_top_up(duration_s, harvest_w, load_w)
+            else:
+                done_s = self._run_to_event(duration_s, harvest_w, load_w)
             if done_s < 0:
                 if self.backup_left_j <= 0 or not load_w:
                     return duration_s
@@ -88,6 +96,19 @@ class Stores:
     def _run_to_event(self, limit_s: float, harvest_w: float, load_w: float) -> float:
         """Returns the time that passed, or -1 if the load cannot be met."""
         raise NotImplementedError
+
+    def _run_and_top_up(self, limit_s: float, harvest_w: float, load_w: float) -> float:
+        """The regulator's flow is booked after the time, which is kept too short to matter."""
+        spare_j = max(self.sc_j - self._top_up_j / 2, self._top_up_j / 4)
+        done_s = self._run_to_event(
+            min(limit_s, spare_j / load_w if load_w else inf), harvest_w, load_w
+        )
+        free_j = self.battery_j - self._locked_j
+        if (given_j := min(self._top_up_j - self.sc_j, self._top_up_w * done_s, free_j)) > 0:
+            self.sc_j += given_j
+            self.battery_j = self._locked_j if given_j == free_j else self.battery_j - given_j
+            self.battery_draw_j += given_j
+        return done_s
 
     def _run_on_backup(self, limit_s: float, harvest_w: float, load_w: float) -> float:
         """The primary cell takes the whole load, while the harvest refills the stores."""

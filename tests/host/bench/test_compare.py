@@ -7,13 +7,14 @@ import pytest
 from pytest import approx
 
 from forebay.bench import baselines, compare_policies, comparison, tuning
+from forebay.bench.preact import PreAct
 from forebay.bench.result import judge
 from forebay.bench.simulation import simulate
 from forebay.bench.tuning import Tuner
 from forebay.emulator import faults
 from forebay.emulator.rig import build_rig
 from forebay.forecast.harvest import Harvest
-from forebay.node.spec import Battery, NodeSpec, Radio, Supercap
+from forebay.node.spec import Battery, NodeSpec, Radio, Supercap, Task
 from forebay.planning import make_schedule
 from support import REFERENCE_NODE
 from support.benches import scaled, sunny_days
@@ -67,12 +68,50 @@ def test_eno_max_learns_to_hold_its_target():
     assert fixed.ledger.final_j / 1750.5 == approx(0.4 + 0.475 / 2, abs=0.02)
 
 
+def test_preact_saves_summer_for_winter():
+    edges_s = START_S + 86400.0 * np.arange(366)
+    year = Harvest(edges_s, 864 * (1 + 0.5 * np.sin(2 * np.pi * (np.arange(365) + 0.5) / 365)))
+    # Just the battery that evens this year out, and the content that it needs in spring.
+    battery = replace(NODE.battery, capacity_j=55_000, efficiency=1, leak_per_day=0, initial=0.055)
+    rig = build_rig(replace(NODE, supercap=Supercap(), battery=battery), year, [QUIET])
+    settings = {"window_h": 240, "target": 0.5, "spread": 0, "integral_per_day": 0, "reserve": 0}
+    seasonal, blind = (
+        simulate(rig, PreAct(rig.node, year, 43200, settings | {"swing": swing})).trace
+        for swing in (1, 0)
+    )
+    assert seasonal.sent_j / 43200 == approx(0.0095, rel=0.05)
+    assert seasonal.battery_j[365] == approx(0.95 * 55_000, rel=0.02)
+    assert np.ptp(blind.sent_j[200:] / 43200) > 0.008
+
+
+def test_preacts_integral_makes_up_for_a_duller_year():
+    settings = {"window_h": 48, "target": 0.5, "swing": 1, "spread": 0, "reserve": 0}
+    forecast, actual = steady(0.01, 30), steady(0.008, 30)
+    learning, deaf = (
+        run(PreAct, forecast, actual, integral_per_day=rate, **settings) for rate in (0.2, 0)
+    )
+    assert learning.ledger.final_j / 1750.5 == approx(0.5, abs=0.02)
+    assert deaf.ledger.final_j / 1750.5 == approx(0.5 - 0.002 * 48 * 3600 / 1750.5, abs=0.03)
+
+
+@pytest.mark.parametrize("tasks", [(), (Task("a", 0.1, 30, 900), Task("b", 2, 300, 7200))])
+def test_every_baseline_runs_tasks_and_fixed_loads(tasks):
+    node, days = replace(NODE, radio=None, listed_tasks=tasks), sunny_days(1)
+    for entry in compare_policies(make_schedule(node, days).frame, node, days, days):
+        result = entry.result
+        assert result.ledger.sent_j == approx(
+            sum(done.count * done.task.energy_j for done in result.tasks.values())
+        )
+        assert [done.missed for done in result.tasks.values()] == [0] * len(tasks)
+        assert 0.4 < result.fraction_of_optimum <= 1.001
+
+
 def test_tuning_is_as_good_as_trying_every_setting():
     days, kind = sunny_days(3), baselines.Proportional
     tuned = run(kind, days, days, **Tuner(build_rig(NODE, days, [QUIET])).tune(kind))
     tried = [
         run(kind, days, days, full_power=power, reserve=reserve)
-        for power in kind.LADDERS["full_power"][::4]
+        for power in kind.CHOICES["full_power"][::4]
         for reserve in (0, 0.1, 0.3)
     ]
     assert tuned.blackout_s == 0
@@ -82,9 +121,9 @@ def test_tuning_is_as_good_as_trying_every_setting():
 def test_settings_found_with_long_steps_are_as_good_at_the_nodes_own(monkeypatch):
     days = sunny_days(6)
     rig = build_rig(NODE, days, [QUIET])
-    exact = [run(kind, days, days, **Tuner(rig).tune(kind)) for kind in baselines.BASELINES[:3]]
+    exact = [run(kind, days, days, **Tuner(rig).tune(kind)) for kind in comparison.BASELINES[:3]]
     monkeypatch.setattr(tuning, "_COARSE_STEPS", 100)
-    for kind, best in zip(baselines.BASELINES, exact, strict=False):
+    for kind, best in zip(comparison.BASELINES, exact, strict=False):
         result = run(kind, days, days, **Tuner(rig).tune(kind))
         assert result.blackout_s == 0
         assert result.fraction_of_optimum >= best.fraction_of_optimum - 0.002

@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 from forebay.bench.score import score
-from forebay.node.spec import Radio, RadioLevel, Sensing
+from forebay.node.spec import Radio, RadioLevel, Sensing, Task
 from forebay.planning import plan_node
 from support import REFERENCE_NODE
 from support.benches import sunny_days
@@ -29,6 +29,14 @@ TASKS = {
     },
     "sensing": {"radio": None, "sensing": Sensing(0.2, 10, 900)},
     "weighted sensing": {"radio": None, "sensing": Sensing(0.2, 20, 900, (0.0, *BY_HOUR[1:]))},
+    "several tasks": {
+        "radio": None,
+        "listed_tasks": (
+            Task("sample", 0.02, 10, 300),
+            Task("picture", 2.0, 120, 7200, 3.0, (0.0, *BY_HOUR[1:])),
+            Task("beat", 0.1, 600, 600),
+        ),
+    },
 }
 
 

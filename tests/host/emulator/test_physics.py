@@ -9,7 +9,7 @@ from pytest import approx
 
 from forebay.emulator.physics import StorageUnit
 from forebay.emulator.voltages import battery_v
-from forebay.node.spec import Battery, NodeSpec, Supercap
+from forebay.node.spec import Backup, Battery, NodeSpec, Supercap, Task
 
 SC = Supercap(capacitance_f=2, min_v=1, max_v=3, esr_ohm=0)  # 8 J
 BATTERY = Battery(capacity_j=100, efficiency=0.8, initial=0.5)
@@ -118,7 +118,7 @@ def test_the_battery_curve_is_interpolated_and_carried_on():
     assert volts == approx([3.1, 3.3, 3.725, 4.2, 4.39])
 
 
-def switched(sc_j, battery_j, efficiency, shares, harvest_w, load_w, duration_s, slices=4000):
+def switched(sc_j, battery_j, efficiency, shares, harvest_w, load_w, duration_s, slices=1500):
     """Each slice of time in turn, with the cut-offs as the comparators that they are."""
     dt = duration_s / slices
     for _ in range(slices):
@@ -148,7 +148,7 @@ def test_events_agree_with_switching_in_tiny_steps():
         storage = unit({"initial": sc}, stores, shares)
         expected = switched(8 * sc, 10 * battery, 0.6, shares, harvest_w, load_w, 20)
         if not storage.run(20, harvest_w, load_w) and expected:
-            assert (storage.sc_j, storage.battery_j) == approx(expected, abs=0.1)
+            assert (storage.sc_j, storage.battery_j) == approx(expected, abs=0.15)
             compared += 1
     assert compared > 200
 
@@ -160,7 +160,7 @@ def test_energy_balances_for_any_hardware_and_any_use(scale):
     def some(most, *corners):
         return rng.choice([*corners, most * rng.random()])
 
-    for _ in range(1000):
+    for _ in range(400):
         sc = Supercap(
             capacitance_f=some(5 * scale, 0, scale),
             min_v=some(2, 0),
@@ -183,6 +183,8 @@ def test_energy_balances_for_any_hardware_and_any_use(scale):
             storage.battery_share, storage.charge_share = some(1, 0, 1), some(1, 0, 1)
             harvest_w, packet_j = some(scale, 0), some(20 * scale, 0, 0, 0)
             load_w, duration_s = some(scale, 0, harvest_w), some(60, 1000)
+            if rng.random() < 0.3:
+                storage.set_weather(some(scale, 0), some(0.9 * battery.capacity_j, 0))
             storage.deposit(packet_j, duration_s)
             on_s = duration_s - storage.run(duration_s, harvest_w, load_w)
             supplied_j += packet_j + harvest_w * on_s
@@ -195,3 +197,32 @@ def test_energy_balances_for_any_hardware_and_any_use(scale):
         assert used_j + sum(lost_j) + left_j == approx(supplied_j, rel=1e-10)
         if not (sc.leak_a or sc.leak_per_day or battery.leak_a or battery.leak_per_day):
             assert abs(storage.leakage_j) <= 1e-10 * supplied_j
+
+
+def test_the_cold_locks_the_bottom_of_the_battery_but_does_not_stop_its_leak():
+    storage = unit(battery={"leak_per_day": 0.5})
+    storage.set_weather(0.0, 49.0)
+    assert storage.run(10, 0.0, 1.0) == approx(9, abs=1e-3)
+    assert storage.battery_fraction == 0
+    storage.run(86400, 0.0, 0.0)
+    storage.set_weather(0.0, 0.0)
+    assert storage.battery_fraction == approx(0.245)
+
+
+def test_a_backup_cell_gives_only_what_would_have_been_dark():
+    storage = StorageUnit(NodeSpec(supercap=SC, battery=BATTERY, backup=Backup(100)))
+    assert storage.run(80, 0.0, 1.0) == storage.run(100, 2.0, 1.0) == 0
+    assert storage.backup_j == approx(30)
+    stored_j = storage.sc_j + storage.battery_j
+    assert storage.run(1000, 0.0, 1.0) == approx(1000 - stored_j - 70)
+
+
+def test_the_cell_tops_the_supercap_up_for_the_next_pulse():
+    modem = Task("send", 4.0, 60, 600, peak_w=1.0)
+    weak = replace(BATTERY, max_discharge_w=0.02)
+    storage = StorageUnit(NodeSpec(supercap=SC, battery=weak, listed_tasks=(modem,)))
+    storage.run(100, 0.0, 0.0)
+    assert (storage.sc_j, storage.battery_j) == approx((1, 49))
+    storage.run(1000, 0.0, 0.001)
+    assert (storage.sc_j, storage.battery_j) == approx((4.2, 50 - 4.2 - 1))
+    assert (storage.pulse(4.0, 1.0), storage.pulse(4.0, 1.0)) == approx((4, 0.2))

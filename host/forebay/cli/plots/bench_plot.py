@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from forebay.arrays import Floats
 from forebay.bench.result import BenchResult
-from forebay.cli.bench_summary import share
+from forebay.cli.bench_summary import headline
 from forebay.cli.plots import figure as look
 from forebay.files import StrPath
 from forebay.units import DAY_S, HOUR_S, si
@@ -21,7 +21,7 @@ def plot_bench(path: StrPath, result: BenchResult) -> None:
     with look.figure(path) as canvas:
         draw_bench(list(canvas.subplots(4, sharex=True, height_ratios=(3, 3, 2, 3))), result)
         canvas.suptitle(
-            f"{share(result.fraction_of_optimum)} of the optimum, on {result.interpreter}",
+            f"{headline(result).capitalize()}, on {result.interpreter}",
             x=0.01,
             horizontalalignment="left",
         )
@@ -44,9 +44,13 @@ def draw_bench(panels: list[Axes], result: BenchResult) -> None:
     fill(harvest, harvest_w, 0.0, "harvest", look.HARVEST)
     if result.ledger.spill_j > 1e-6 * result.ledger.harvest_j:
         fill(harvest, harvest_w, harvest_w - power_w(trace.spill_j), "spilled", "#999999")
-    fill(load, battery_w, 0.0, "from the battery", look.BATTERY)
+    if node.battery.capacity_j:
+        fill(load, battery_w, 0.0, "from the battery", look.BATTERY)
     load_w = power_w(trace.sent_j + trace.base_j)
-    fill(load, load_w, battery_w, "from the supercapacitor", look.SUPERCAP)
+    rest = "from the supercapacitor" if node.supercap.capacity_j else "straight from the harvest"
+    fill(load, np.maximum(load_w, battery_w), battery_w, rest, look.SUPERCAP)
+    if result.ledger.backup_j:
+        fill(load, load_w, load_w - power_w(trace.backup_j), "from the backup cell", look.LEVEL)
     for axes, name in ((harvest, "Harvest"), (load, "Load")):
         axes.set(title=name, ylabel=label)
         axes.set_ylim(bottom=0)
@@ -56,7 +60,10 @@ def draw_bench(panels: list[Axes], result: BenchResult) -> None:
         (supercap, "Supercapacitor", trace.sc_j, node.supercap.capacity_j, look.SUPERCAP),
         (battery, "Battery", trace.battery_j, node.battery.capacity_j, look.BATTERY),
     ):
-        _draw_store(axes, result, content_j / (capacity_j or 1.0), edges_s, colour)
+        if capacity_j:
+            _draw_store(axes, result, content_j / capacity_j, edges_s, colour)
+        else:
+            axes.set_yticks([])
         axes.set_title(f"{name}, {si(capacity_j, 'J')}" if capacity_j else f"{name}: none")
 
     if (schedule := result.schedule) and result.planned is not None:
@@ -64,6 +71,10 @@ def draw_bench(panels: list[Axes], result: BenchResult) -> None:
         load.step(times, _mean_rate(schedule.edges_s, planned_j, edges_s), where="post", **_PLANNED)
         if node.battery.capacity_j:
             battery.plot(times, np.interp(edges_s, schedule.edges_s, schedule.battery), **_PLANNED)
+    if trace.air_c is not None and node.battery.has_window:
+        closed_s = trace.spans(~node.battery.in_window(trace.air_c))
+        style: dict[str, Any] = {"color": look.FROST, "linewidth": 0, "zorder": 0}
+        look.shade(battery, closed_s, offset_s, label="may not charge", **style)
     _mark_blackouts(panels, result)
     for axes in panels:
         if axes.get_legend_handles_labels()[0]:
@@ -102,7 +113,7 @@ def _draw_store(
         axes.fill_between(times, low, high, step="post", label="each day's range", **shade)
         mean = _mean_rate(edges_s, (level[:-1] + level[1:]) / 2 * np.diff(edges_s), bins_s)
         axes.step(times, mean, where="post", color=colour, label="mean")
-    axes.set_ylim(-0.03, 1.03)
+    axes.set_ylim(min(level.min(), 0) - 0.03, max(level.max(), 1) + 0.03)  # the pins can pass both
     axes.yaxis.set_major_formatter("{x:.0%}")
 
 

@@ -22,6 +22,7 @@ SUPERCAP = "#56B4E9"
 BATTERY = "#0072B2"
 LEVEL = "#009E73"
 BLACKOUT = "#D55E00"
+FROST = "#DDE6F0"
 PLANNED = "#444444"
 
 _FORMATS = ("png", "svg", "pdf")
@@ -79,9 +80,8 @@ def shade(axes: Axes, spans_s: ArrayLike, utc_offset_s: int, **style: Any) -> No
     """Mark (start, end) pairs of Unix times over the axes' whole height."""
     if len(spans := as_dates(spans_s, utc_offset_s)):
         bars = [(start, end - start) for start, end in spans]
-        axes.broken_barh(
-            bars, (0, 1), transform=axes.get_xaxis_transform(), color=BLACKOUT, **style
-        )
+        style = {"color": BLACKOUT} | style
+        axes.broken_barh(bars, (0, 1), transform=axes.get_xaxis_transform(), **style)
 
 
 def legend_above(axes: Axes) -> None:
