@@ -1,31 +1,20 @@
-"""Run the whole path: a week of real weather, its optimal schedule, and a node that executes it.
+"""Run the whole path: a week of real frost, its optimal schedule, and a node that executes it.
 
-The node is a virtual board. The week then runs again with duller weather than was forecast.
+The node is a virtual board. The week runs again with a battery as its only store, and with duller
+weather than was forecast.
 """
 
 import argparse
-import tomllib
-from dataclasses import replace
-from importlib.util import find_spec
+from collections.abc import Mapping
 from pathlib import Path
 
-from forebay.bench import BenchResult, run_bench
-from forebay.cli.bench_summary import describe_delivery, describe_ledger, share, span_or_none
+from forebay.bench import BenchResult, demo
+from forebay.cli.bench_summary import share, span_or_none
 from forebay.cli.output import progress, report, table
-from forebay.cli.plots.bench_plot import plot_bench
 from forebay.cli.plots.demo_plot import plot_side_by_side
-from forebay.errors import ForebayError, InputError
-from forebay.forecast import ReadOptions, read_harvest
-from forebay.forecast.harvest import Harvest
+from forebay.errors import InputError
 from forebay.frame import schedule_id
-from forebay.node import NodeSpec, parse_node
-from forebay.node.presets import preset_text
-from forebay.planning import make_schedule
-from forebay.units import si
-
-# Two weeks of the same April. A typical year fits any year's dates.
-_BRIGHT_WEEK = "2027-04-17"
-_DULL_WEEK = "2027-04-07"
+from forebay.units import si, span
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -41,46 +30,39 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     plots = _plot_paths(Path(args.folder))
-    node = parse_node(tomllib.loads(preset_text("solar")))
-    forecast = _week(node, _BRIGHT_WEEK)
-    dull = replace(forecast, energy_j=_week(node, _DULL_WEEK).energy_j)
-    scheduled = make_schedule(node, forecast, typical=False)
-    runs = []
     with progress("running") as advance:
-        for actual, open_loop in ((forecast, False), (dull, True), (dull, False)):
-            options = {"open_loop": open_loop, "micropython": args.micropython}
-            runs.append(run_bench(scheduled.frame, node, actual, **options))
-            advance(len(runs) / 3)
-    as_forecast, blind, steered = runs
-    plot_bench(plots[0], as_forecast)
-    plot_side_by_side(plots[1], {"Open loop": blind, "Closed loop": steered})
+        ran = demo.run_demo(args.micropython, advance)
+    stores = {"two stores": ran.as_forecast, "battery alone": ran.battery_only}
+    loops = {"open loop": ran.open_loop, "closed loop": ran.closed_loop}
+    plot_side_by_side(plots[0], stores)
+    plot_side_by_side(plots[1], loops)
 
-    plan = scheduled.planned.plan
-    result = as_forecast.figures() | {
-        "epochs": scheduled.schedule.epochs,
-        "schedule_id": schedule_id(scheduled.frame),
-        "frame_bytes": len(scheduled.frame),
-        "planned": plan.objective,
-        "fraction_of_plan": as_forecast.objective / plan.objective,
-        "dull_week": {"open_loop": blind.figures(), "closed_loop": steered.figures()},
+    node, frame, planned = demo.NODE, ran.scheduled.frame, ran.scheduled.planned.plan.objective
+    result = ran.as_forecast.figures() | {
+        "epochs": ran.scheduled.schedule.epochs,
+        "schedule_id": schedule_id(frame),
+        "frame_bytes": len(frame),
+        "planned": planned,
+        "fraction_of_plan": ran.as_forecast.objective / planned,
+        "battery_only": ran.battery_only.figures(),
+        "dull_week": {name.replace(" ", "_"): run.figures() for name, run in loops.items()},
         "plots": [str(path) for path in plots],
     }
-    stores = f"{si(node.supercap.capacity_j, 'J')} supercapacitor"
-    stores += f", {si(node.battery.capacity_j, 'J')} battery"
+    parts = f"{si(node.harvester.rated_w or 0, 'W')} panel"
+    parts += f", {si(node.supercap.capacity_j, 'J')} supercapacitor"
+    parts += f", {si(node.battery.capacity_j, 'J')} lithium cell"
     setting = [
-        ("weather", "a bright April week in Greensboro, North Carolina (TMY3)"),
-        ("node", f"{si(node.harvester.rated_w or 0, 'W')} panel, {stores}"),
-        ("schedule", f"{result['epochs']} epochs in {len(scheduled.frame):,} bytes"),
-        ("board", f"virtual, running {as_forecast.interpreter}"),
+        ("weather", f"a bright February week in {demo.PLACE} (TMY3)"),
+        ("", f"{ran.frost_share:.0%} of its light comes in frost, when the cell may not charge"),
+        ("node", parts),
+        ("schedule", f"{result['epochs']} epochs in {len(frame):,} bytes"),
+        ("board", f"virtual, running {ran.as_forecast.interpreter}"),
     ]
-    less = 1 - dull.energy_j.sum() / forecast.energy_j.sum()
+    less = 1 - ran.dull.energy_j.sum() / ran.forecast.energy_j.sum()
     sections = [
         table(setting),
-        "When the weather is as forecast:",
-        describe_delivery(replace(as_forecast, planned=plan.objective)),
-        describe_ledger(as_forecast),
-        f"When the week brings {less:.0%} less than was forecast:",
-        _side_by_side(blind, steered),
+        f"As forecast, beside a battery as large as both stores:\n{_side_by_side(stores)}",
+        f"When the week brings {less:.0%} less than was forecast:\n{_side_by_side(loops)}",
         f"Plots: {plots[0]} and {plots[1]}",
     ]
     report(args, result, "\n\n".join(sections))
@@ -96,19 +78,10 @@ def _plot_paths(folder: Path) -> tuple[Path, Path]:
     return folder / "as-forecast.png", folder / "dull-week.png"
 
 
-def _week(node: NodeSpec, start: str) -> Harvest:
-    pvlib = find_spec("pvlib")  # found, not imported: only its data is wanted
-    if not (pvlib and pvlib.origin):
-        raise ForebayError("the demo's weather file comes with pvlib: run 'pip install pvlib'")
-    weather = Path(pvlib.origin).parent / "data" / "723170TYA.CSV"
-    return read_harvest(weather, node, ReadOptions(start=start, days=7))
-
-
-def _side_by_side(*runs: BenchResult) -> str:
-    rows = [
-        ("", "open loop", "closed loop"),
-        ("share of the optimum", *(share(run.fraction_of_optimum) for run in runs)),
-        ("blackout", *(span_or_none(run.blackout_s) for run in runs)),
-        ("longest silence", *(span_or_none(run.longest_silence_s) for run in runs)),
-    ]
-    return table(rows, "<>>")
+def _side_by_side(runs: Mapping[str, BenchResult]) -> str:
+    columns = [("", "reports", "longest gap", "blackout", "spilled", "share of its optimum")]
+    for name, run in runs.items():
+        done, spilled = run.tasks["report"], run.ledger.spill_j / run.ledger.harvest_j
+        counts = f"{done.count:,}", span(done.longest_gap_s), span_or_none(run.blackout_s)
+        columns.append((name, *counts, f"{spilled:.0%}", share(run.fraction_of_optimum)))
+    return table(zip(*columns, strict=True), "<>>")

@@ -10,6 +10,10 @@ def test_the_demo_delivers_its_plan_and_survives_a_dull_week(tmp_path, capsys):
     assert result["interpreter"].startswith("MicroPython" if find_micropython() else "CPython")
     assert (result["epochs"], result["blackout_s"]) == (168, 0)
     assert 0.995 <= result["fraction_of_plan"] <= 1.001
+    assert (
+        result["tasks"]["report"]["count"]
+        > 1.5 * result["battery_only"]["tasks"]["report"]["count"]
+    )
     blind, steered = (result["dull_week"][loop] for loop in ("open_loop", "closed_loop"))
     assert steered["blackout_s"] == 0 < blind["blackout_s"]
     assert steered["objective"] > blind["objective"]

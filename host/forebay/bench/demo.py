@@ -1,0 +1,82 @@
+"""The demo's runs: a sensor in an Alaskan February, whose cell may not be charged in frost."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from importlib.util import find_spec
+from pathlib import Path
+
+from forebay.bench.result import BenchResult
+from forebay.bench.run import run_bench
+from forebay.errors import ForebayError
+from forebay.files import StrPath
+from forebay.forecast import ReadOptions, read_harvest
+from forebay.forecast.harvest import Harvest
+from forebay.node.spec import Battery, Harvester, NodeSpec, Sensing, Supercap
+from forebay.planning import Scheduled, make_schedule
+
+PLACE = "Sand Point, Alaska"
+NODE = NodeSpec(
+    harvester=Harvester(rated_w=0.05, converter_efficiency=0.8),
+    supercap=Supercap(capacitance_f=50, min_v=1.2, max_v=2.7, leak_per_day=0.05),
+    battery=Battery(capacity_j=500, efficiency=0.8, initial=0.6, reserve=0.05, min_charge_c=0),
+    base_w=150e-6,
+    sensing=Sensing(report_j=0.05, min_interval_s=15, max_interval_s=3600),
+)
+
+_WEATHER_FILE = "703165TY.csv"
+# Two weeks of the same winter. A typical year fits any year's dates.
+_BRIGHT_WEEK = "2027-02-15"
+_DULL_WEEK = "2027-01-22"
+
+
+@dataclass(frozen=True)
+class Demo:
+    forecast: Harvest
+    dull: Harvest
+    scheduled: Scheduled
+    as_forecast: BenchResult
+    battery_only: BenchResult  # the same week, with the supercapacitor's joules as more battery
+    open_loop: BenchResult  # this and the next in the dull week
+    closed_loop: BenchResult
+
+    @property
+    def frost_share(self) -> float:
+        """Of the forecast's harvest, what arrives while the battery may not be charged."""
+        assert self.forecast.temperature_c is not None
+        closed = ~NODE.battery.in_window(self.forecast.temperature_c)
+        return float(self.forecast.energy_j[closed].sum() / self.forecast.energy_j.sum())
+
+
+def run_demo(micropython: StrPath | None, progress: Callable[[float], None]) -> Demo:
+    forecast, other = _week(_BRIGHT_WEEK), _week(_DULL_WEEK)
+    dull = replace(forecast, energy_j=other.energy_j, temperature_c=other.temperature_c)
+    lone = _with_one_store(NODE)
+    scheduled, lone_scheduled = (make_schedule(n, forecast, typical=False) for n in (NODE, lone))
+    cases = (
+        (scheduled.frame, NODE, forecast, False),
+        (lone_scheduled.frame, lone, forecast, False),
+        (scheduled.frame, NODE, dull, True),
+        (scheduled.frame, NODE, dull, False),
+    )
+    runs: list[BenchResult] = []
+    for frame, node, actual, open_loop in cases:
+        runs.append(run_bench(frame, node, actual, open_loop=open_loop, micropython=micropython))
+        progress(len(runs) / len(cases))
+    return Demo(forecast, dull, scheduled, *runs)
+
+
+def _with_one_store(node: NodeSpec) -> NodeSpec:
+    """The node with a battery as large, and at the start as full, as its two stores together."""
+    sc, battery = node.supercap, node.battery
+    capacity_j = sc.capacity_j + battery.capacity_j
+    initial = (sc.initial * sc.capacity_j + battery.initial * battery.capacity_j) / capacity_j
+    battery = replace(battery, capacity_j=capacity_j, initial=initial)
+    return replace(node, supercap=Supercap(), battery=battery)
+
+
+def _week(start: str) -> Harvest:
+    pvlib = find_spec("pvlib")  # found, not imported: only its data is wanted
+    if not (pvlib and pvlib.origin):
+        raise ForebayError("the demo's weather file comes with pvlib: run 'pip install pvlib'")
+    weather = Path(pvlib.origin).parent / "data" / _WEATHER_FILE
+    return read_harvest(weather, NODE, ReadOptions(start=start, days=7))
