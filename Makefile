@@ -4,13 +4,17 @@ BIN := $(VENV)/bin
 PORTS := rp2 esp32
 STUBS_VERSION := 1.29.0.post1
 
-.PHONY: demo test lint types clean
+.PHONY: demo test test-firmware lint types clean
 
 demo: $(VENV)/.installed
 	$(BIN)/forebay demo
 
 test: lint types
 	$(BIN)/pytest -q -n auto --dist worksteal
+
+test-firmware: $(VENV)/.test-installed
+	@test -n "$(FIRMWARE)" || { echo "usage: make test-firmware FIRMWARE=RPI_PICO.uf2"; exit 2; }
+	FIRMWARE="$(FIRMWARE)" $(BIN)/pytest -q -n auto --timeout 1800 tests/firmware
 
 lint: $(VENV)/.test-installed
 	$(BIN)/ruff check .
