@@ -6,6 +6,7 @@ from itertools import pairwise
 import pytest
 
 from forebay.logs.download import decode_log
+from forebay_wire import record
 from support.frames import START_S, sample_frame
 from support.link_runner import run_sweep
 from support.runtime import WIRED, on_rig, with_board
@@ -49,21 +50,47 @@ def test_the_log_is_bounded_and_keeps_the_days_asked_for(tmp_path):
     assert hours(log)[-240:] == list(range(760, 1000))
 
 
-def test_rows_of_a_lost_clock_are_dated_back_or_left_out(tmp_path):
-    script = """
-        rig.boot(NOW_S).sleep_ms(2 * 3_600_000)
-        rig.time.set(366 * 86400)
-        rig.boot().sleep_ms(3 * 3_600_000)  # the power fails again before anyone sets the clock
-        node = rig.boot()
-        node.sleep_ms(9_000_000)
-        rig.time.set(NOW_S + 20 * 3600)
-        node.advance(True)
-        node.sleep_ms(3_600_000)
-    """
-    log = logged(tmp_path, script)
-    assert hours(log) == [0, 1, 17.5, 18.5, 19.5, 20]
-    assert [row.backdated for row in log.rows] == [False] * 2 + [True] * 3 + [False]
+_TWO_LOSSES = """
+    rig.time.set(366 * 86400)
+    rig.boot().sleep_ms(3 * 3_600_000)  # the power fails again before anyone sets the clock
+    node = rig.boot()
+    node.sleep_ms(9_000_000)
+    rig.time.set(NOW_S + 20 * 3600)
+    node.advance(True)
+    node.sleep_ms(3_600_000)
+"""
+
+
+def test_rows_of_a_clock_that_was_never_set_are_dated_back_or_left_out(tmp_path):
+    log = logged(tmp_path, _TWO_LOSSES)
+    assert hours(log) == [17.5, 18.5, 19.5, 20]
+    assert [row.backdated for row in log.rows] == [True] * 3 + [False]
     assert (log.undated, log.damaged) == (3, 0)
+
+
+def test_rows_of_a_lost_clock_are_dated_back_or_marked_as_estimates(tmp_path):
+    log = logged(tmp_path, "    rig.boot(NOW_S).sleep_ms(2 * 3_600_000)" + _TWO_LOSSES)
+    assert hours(log) == [0, 1, 2, 3, 4, 17.5, 18.5, 19.5, 20]
+    assert [row.estimated for row in log.rows] == [False] * 2 + [True] * 3 + [False] * 4
+    assert [row.backdated for row in log.rows] == [False] * 5 + [True] * 3 + [False]
+    # A host that knows no estimates must take these rows for ones without a time.
+    flags = (tmp_path / "log" / "1").read_bytes()[32 + 24 : 320 : 32]
+    assert [flag & record.ROW_NO_CLOCK for flag in flags] == [0] * 2 + [1] * 6 + [0]
+
+
+def test_the_last_time_is_found_behind_a_torn_row_and_an_empty_segment(tmp_path):
+    script = """
+        node = rig.boot(NOW_S)
+        rig.show(node.log.last_time_s())
+        node.sleep_ms(3 * 3_600_000)
+        rig.show(node.log.last_time_s() - NOW_S)
+        with open('log/1', 'r+b') as file:
+            file.seek(3 * 32 + 2)
+            file.write(b'torn')
+        open('log/2', 'wb').close()
+        rig.show(node.log.last_time_s() - NOW_S)
+    """
+    assert on_rig(tmp_path, script, _SLOW) == [None, 3 * 3600, 2 * 3600]
 
 
 @pytest.mark.parametrize("wrong_h", [-5000, -3, 5000])

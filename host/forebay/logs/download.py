@@ -185,18 +185,15 @@ def _in_order(found: list[LogRow | None]) -> list[LogRow | None]:
 
 def _dated(found: list[LogRow | None]) -> list[LogRow]:
     """Walk back from the newest row, closing small gaps and dating what the clock could not."""
-    true_starts_s = accumulate(
-        (
-            row.time_s if row and not (row.backdated or row.estimated) else -math.inf
-            for row in found
-        ),
-        max,
+    true = (row if row and not (row.backdated or row.estimated) else None for row in found)
+    true_ends_s = accumulate(
+        (row.time_s + row.duration_s if row else -math.inf for row in true), max
     )
     kept: list[LogRow] = []
     joined = False  # the row kept last follows the present one without a break
-    for row, true_s in reversed(list(zip(found, true_starts_s, strict=True))):
+    for row, true_s in reversed(list(zip(found, true_ends_s, strict=True))):
         dated = _date(row, kept[-1] if kept else None, joined) if row else None
-        if dated and dated.estimated and dated.time_s <= true_s:  # it must not oust a true row
+        if dated and dated.estimated and dated.time_s < true_s - _SLACK_S:  # a true row wins
             dated = None
         if dated:
             kept.append(dated)

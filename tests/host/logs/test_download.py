@@ -3,23 +3,27 @@
 import json
 import struct
 import zlib
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from forebay import ForebayError, InputError
 from forebay.bench import run_bench
-from forebay.logs.download import decode_log
-from forebay.logs.export import log_csv_text, read_log_csv
+from forebay.logs.download import NodeLog, decode_log
+from forebay.logs.export import log_csv_text, read_log_csv, write_log_csv
 from forebay.node import load_node
 from forebay.planning import make_schedule
 from forebay.units import iso
+from forebay_wire import packet, record
+from forebay_wire.scales import EPOCH_UNIX_S
 from support import ROOT, run_cli
 from support.benches import scaled, sunny_days
 from support.micropython import flashed_board
 
 FIXTURES = ROOT / "tests" / "fixtures"
 CSV_V1 = FIXTURES / "log-v1.csv"
+_LOST = record.ROW_NO_CLOCK | record.ROW_ESTIMATED
 
 NODE_TOML = """
 [harvester]
@@ -46,7 +50,7 @@ def ran(capsys, *argv):
     return json.loads(done.out) if "--json" in argv else done.out
 
 
-def test_a_downloaded_log_is_a_forecast_an_actual_and_a_lesson(tmp_path, capsys, monkeypatch):
+def test_a_downloaded_log_is_a_forecast_an_actual_and_a_calibration(tmp_path, capsys, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "node.toml").write_text(NODE_TOML)
     node, sun = load_node("node.toml"), sunny_days(14)
@@ -94,6 +98,45 @@ def test_version_1_stays_readable():
             *(row + ",0" for row in released[1:]),
         ]
     assert (len(log.rows), log.rows[0].time_s, log.rows[0].duration_s) == (48, 1798761600, 3600)
+
+
+def dated(*rows):
+    """Decode rows of an hour, each given as its start in hours and its flags."""
+    data = (FIXTURES / "log-v1.segment").read_bytes()[:32]
+    for start_h, flags in rows:
+        data += packet.seal(
+            struct.pack(record.ROW, round(start_h * 3600), 3600, *[0] * 6, flags, 0, 0)
+        )
+    return [
+        ((row.time_s - EPOCH_UNIX_S) / 3600, row.estimated) for row in decode_log({1: data}).rows
+    ]
+
+
+def test_an_estimate_that_found_the_hour_dates_the_rows_before_it():
+    rows = (0, 0), (1, _LOST | record.ROW_RESTART), (2, _LOST), (12, _LOST), (13.25, _LOST)
+    assert dated(*rows) == [(0, False), (10, True), (11, True), (12, True), (13.25, True)]
+
+
+def test_an_estimate_never_ousts_a_true_row():
+    early = (
+        (3, 0),
+        (4, 0),
+        (5, _LOST | record.ROW_RESTART),
+        (3.5, _LOST),
+        (4.5, _LOST),
+        (5.5, _LOST),
+    )
+    assert dated(*early) == [(3, False), (4, False), (5.5, True)]
+    late = (50, _LOST), (9, record.ROW_RESTART), (10, 0)
+    assert dated(*late) == [(9, False), (10, False)]
+
+
+def test_rows_corrected_for_drift_keep_their_times_and_their_mark(tmp_path):
+    rows = (0, 0), (4, record.ROW_ESTIMATED), (5, record.ROW_ESTIMATED), (6.5, 0)
+    assert dated(*rows) == [(0, False), (4, True), (5, True), (6.5, False)]
+    log = NodeLog(tuple(replace(row, estimated=True) for row in read_log_csv(CSV_V1).rows))
+    write_log_csv(tmp_path / "log.csv", log)
+    assert read_log_csv(tmp_path / "log.csv") == log
 
 
 def test_a_later_version_is_refused(tmp_path):
