@@ -4,9 +4,10 @@ import functools
 
 import pytest
 
-from forebay_wire import commands
-from support.frames import sample_frame
+from forebay_wire import commands, layout, record
+from support.frames import START_S, sample_frame
 from support.link_runner import run_sweep
+from support.runtime import NOW_S
 
 KINDS = ["littlefs", "fat512", "fat4096"]
 START = """
@@ -196,3 +197,117 @@ def test_only_two_schedules_stay_and_other_hardware_runs_neither():
         """,
     )
     assert result == [4, None, True, False, 3, 2, None]
+
+
+@functools.cache
+def plans():
+    """Two that repeat, and three days that begin on days 0, 1 and 10."""
+    years = [sample_frame(24, seed=seed, period_s=layout.DAY_S) for seed in range(2)]
+    return years + [sample_frame(72, start_s=START_S + day * 86400) for day in (0, 1, 10)]
+
+
+def with_plans(script, kind="littlefs"):
+    opening = f"""
+        year, next_year, first, second, later = frames
+        names = ['year', 'next_year', 'first', 'second', 'later']
+        flash = Flash.formatted({kind!r})
+        store = boot(year)
+        def on(day, store):
+            reason = store.seek({NOW_S} + int(day * 86400))
+            return reason or names[frames.index(active(store))]
+        def days(store):
+            return [on(day, store) for day in (-1, 0, 1, 3, 4, 10, 13)]
+        def stored():
+            return sorted(names[frames.index(read(ROOT + '/' + name))]
+                for name in os.listdir(ROOT) if name.endswith('fbs'))
+    """
+    lines = [line.removeprefix(" " * 8) for line in f"{opening}\n{script}".splitlines()]
+    return run_sweep("\n".join(lines), plans())
+
+
+def test_the_newest_schedule_that_covers_a_time_is_in_force():
+    result = with_plans("""
+        result = []
+        for frame in (year, first, second, later, next_year, first, next_year):
+            upload(store, frame)
+            assert days(store) == days(boot(year))
+            result.append([' '.join(days(store)), ' '.join(stored())])
+    """)
+    assert result == [
+        ["year year year year year year year", "year"],
+        ["year first first year year year year", "first year"],
+        ["year first second second year year year", "first second year"],
+        ["year year second second year later year", "later second year"],
+        [" ".join(["next_year"] * 7), "later next_year year"],
+        ["next_year first first" + " next_year" * 4, "first next_year"],
+        [" ".join(["next_year"] * 7), "first next_year"],
+    ]
+
+
+def test_with_nothing_underneath_the_reason_is_the_newest_schedules():
+    result = with_plans("""
+        upload(store, first)
+        upload(store, later)
+        result = days(store) + [store.seek(None)]
+    """)
+    early, late = record.REASON_NOT_STARTED, record.REASON_EXPIRED
+    assert result == [
+        early,
+        "first",
+        "first",
+        early,
+        early,
+        "later",
+        late,
+        record.REASON_LOST_CLOCK,
+    ]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_no_power_cut_in_a_short_upload_costs_the_repeating_schedule(kind):
+    tears = ["before", "torn"] + ["garbled", "erased"] * (kind == "littlefs")
+    counts = with_plans(f"result = power_cuts({kind!r}, [year, first, second], later, {tears})")
+    assert counts["cuts"] == counts["old"] + counts["new"] and counts["old"] > 5 < counts["new"]
+    assert counts["no_repeating"] == counts["no_fallback"] == counts["stuck"] == 0
+
+
+def test_on_a_full_flash_neither_the_repeating_schedule_nor_the_one_in_force_gives_way():
+    result = with_plans(
+        """
+        result = []
+        for day in (0, 1):  # `first` is in force, and then only a fallback
+            Flash.formatted('fat512')
+            store = boot(year)
+            for frame in (year, first, second):
+                upload(store, frame)
+            on(day, store)
+            fill_flash(4)
+            try:
+                upload(store, next_year)
+            except commands.Refused as error:
+                result.append(error.args[0])
+            result.append(stored())
+    """
+    )
+    assert result == [
+        commands.NO_ROOM,
+        ["first", "second", "year"],
+        ["next_year", "second", "year"],
+    ]
+
+
+@pytest.mark.parametrize("quick", [False, True])
+def test_damage_to_either_schedule_leaves_the_other(quick):
+    result = with_plans(f"""
+        result = []
+        upload(store, year)
+        upload(store, first)
+        for slot, frame in enumerate((year, first)):
+            path = ROOT + '/%d.fbs' % slot
+            write(path, frame[:-1] + bytes([frame[-1] ^ 1]))
+            node = Store(store.hardware_id, ROOT, None, {quick})
+            result += [on(0, node), on(5, node), node.damaged]
+            node.schedule.close()
+            write(path, frame)
+    """)
+    assert result == ["first", record.REASON_EXPIRED, True, "year", "year", True]

@@ -152,7 +152,8 @@ def power_cuts(kind, earlier, new, tears, tight=False):
         fill_flash(5 + len(new) // 16 // flash.block)
     image, flash.writes = bytearray(flash.image), []
     upload(store, new)
-    counts = dict.fromkeys(("cuts", "old", "new", "lost", "wrong", "no_fallback", "stuck"), 0)
+    outcomes = "old", "new", "lost", "wrong", "no_fallback", "no_repeating", "stuck"
+    counts = dict.fromkeys(("cuts",) + outcomes, 0)  # noqa: RUF005
     counts["writes"] = len(flash.writes)
     for cut in cut_images(image, flash.writes + [(0, b"")], tears):  # noqa: RUF005
         counts["cuts"] += 1
@@ -172,6 +173,12 @@ def _after_cut(flash, earlier, new):
     if found not in (old, new):
         return ["wrong" if found and found not in earlier else "lost"]
     outcomes = ["new" if found == new else "old"]
+    repeating = [frame for frame in earlier if frame[24:28] != bytes(4)]
+    if repeating and new[24:28] == bytes(4):
+        store.seek(0)  # before any dated plan
+        if active(store) != repeating[-1]:
+            outcomes.append("no_repeating")
+        store.select(None)
     fallback = old if found == new else earlier[-2] if len(earlier) > 1 else None
     store.fall_back()
     if active(store) != fallback:
