@@ -25,7 +25,7 @@ def receive(node: "Node", size: int, offset: int, piece: bytes) -> int:
     That is `size` once the node has checked the schedule and taken it up. All progress is in
     flash, so pieces may be repeated, lost, or parted by resets. A refusal raises ValueError.
     """
-    if size < layout.HEADER_BYTES or not 0 <= offset <= size - len(piece):
+    if not (layout.HEADER_BYTES <= size <= layout.MAX_VALUE and 0 <= offset <= size - len(piece)):
         raise ValueError("the piece lies outside a schedule of this size")
     node.tick()
     if node.link.server:  # two uploads must not share a slot
