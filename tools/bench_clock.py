@@ -4,6 +4,7 @@ The weather files are not part of the project: docs/benchmarks.md says where the
 """
 
 import argparse
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
@@ -18,6 +19,7 @@ from forebay.bench.simulation import simulate
 from forebay.emulator.faults import ClockDrift, CoveredPanel, Fault, LostClock, Supervisor
 from forebay.emulator.rig import build_rig, prepare_frame
 from forebay.emulator.sensors import Reading
+from forebay.errors import ForebayWarning
 from forebay.forecast import ReadOptions, read_harvest
 from forebay.forecast.harvest import Harvest
 from forebay.node.spec import NodeSpec
@@ -115,14 +117,14 @@ def _cases() -> Iterator[Case]:
     losses = tuple(LostClock(start_h=24 * day + 0.9) for day in range(10, 365, 60))
     dark = CoveredPanel(start_h=240, duration_h=7 * 24)
     yield Case("Lost on day 10", NODE, site_one, (_DAY_10,), 11)
-    yield Case("The same at site 2", north, site_two, (_DAY_10,), 11)
+    yield Case("Drift of 0.3%", NODE, site_one, (ClockDrift(ppm=3000),))
+    yield Case("Polar, dead each winter", replace(NODE, base_w=0.0015), _polar, (_BROWN_OUT,))
+    yield Case("Lost on day 10, site 2", north, site_two, (_DAY_10,), 11)
     yield Case("Six losses", NODE, site_one, losses, 11)
     yield Case("A week without power", NODE, site_one, (_DAY_10,), 7 * 24 + 11)
     yield Case("Lost, then a dark week", NODE, site_one, (_DAY_10, dark), 11)
     yield Case("Indoors", with_battery(1000), _office, (_DAY_10,), 11)
     yield Case("Polar night", with_battery(10_000), _polar, (_DAY_10,), 11)
-    yield Case("Polar night, dead each winter", NODE, _polar, (_BROWN_OUT,))
-    yield Case("Drift of 0.3%", NODE, site_one, (ClockDrift(ppm=3000),))
 
 
 @cache
@@ -130,17 +132,25 @@ def _frame(node: NodeSpec, planned: Harvest) -> bytes:
     return make_schedule(node, planned, typical=True, repeat="yearly", best_effort=True).frame
 
 
-def _measure(case: Case, folder: Path) -> list[str]:
+@cache
+def _result(case: Case, folder: Path, kind: type[LocalNode]) -> tuple[str, LocalNode]:
     planned, actual = case.weather(folder, case.node)
     frame, schedule = prepare_frame(_frame(case.node, planned), case.node, False)
-    rig = build_rig(case.node, actual, case.faults, schedule)
-    sundial = _Sundial(frame, case.node)
-    sundial.outage_s = round(case.outage_h * 3600)
-    cells = [case.name]
-    for agent in (_TrueTime(frame, case.node), sundial, _ClockAlone(frame, case.node)):
-        result = judge(rig, simulate(rig, agent), INTERPRETER, schedule, "process")
-        dark = f" ({result.blackout_s / 3600:,.0f} h dark)" if result.blackout_s else ""
-        cells.append(f"{result.fraction_of_optimum:.1%}{dark}")
+    rig, agent = build_rig(case.node, actual, case.faults, schedule), kind(frame, case.node)
+    if isinstance(agent, _Sundial):
+        agent.outage_s = round(case.outage_h * 3600)
+    result = judge(rig, simulate(rig, agent), INTERPRETER, schedule, "process")
+    dark = f" ({result.blackout_s / 3600:,.0f} h dark)" if result.blackout_s else ""
+    return f"{result.fraction_of_optimum:.1%}{dark}", agent
+
+
+def _measure(case: Case, folder: Path) -> list[str]:
+    plain = replace(case, name="", outage_h=0)
+    rest = tuple(fault for fault in case.faults if not isinstance(fault, LostClock | ClockDrift))
+    true, _ = _result(replace(plain, faults=rest), folder, _TrueTime)
+    found, sundial = _result(case, folder, _Sundial)
+    cells = [case.name, true, found, _result(plain, folder, _ClockAlone)[0]]
+    assert isinstance(sundial, _Sundial)
     errors_h = np.array(sundial.errors_s) / 3600
     minutes = 60 * np.median(np.abs((errors_h + 12) % 24 - 12))
     return [*cells, f"{minutes:.0f} min", f"{-errors_h[-1] / 24:.0f}"]
@@ -151,6 +161,7 @@ def main() -> None:
     parser.add_argument("folder", type=Path, help="holds mallec/, open_meteo/ and nsrdb/")
     parser.add_argument("--only", default="", help="the cases whose names hold this text")
     args = parser.parse_args()
+    warnings.simplefilter("ignore", ForebayWarning)  # of plans that end low, as the polar ones must
     header = ["Case", "True time", "Sundial", "Without", "Median error of the hour", "Days late"]
     print(markdown(header, []))
     for case in _cases():

@@ -1,0 +1,123 @@
+"""What a fresh week's plan each day gains over the yearly one, with forecasts that are wrong.
+
+The weather files are not part of the project: docs/benchmarks.md says where they are from.
+"""
+
+import argparse
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from bench_clock import site_one, site_two
+from reference import NODE, markdown
+from scipy.ndimage import uniform_filter1d
+
+from forebay.bench.in_process import INTERPRETER, LocalNode
+from forebay.bench.result import judge
+from forebay.bench.simulation import Action, simulate
+from forebay.emulator.rig import build_rig
+from forebay.emulator.sensors import Reading
+from forebay.errors import ForebayWarning
+from forebay.forecast.harvest import Harvest
+from forebay.node.spec import NodeSpec
+from forebay.planning import make_schedule
+from forebay.units import DAY_S
+from forebay_wire.scales import FULL
+
+# Assumed: how well a forecast of a day's light correlates with the truth, one to seven days ahead.
+_SKILL = np.array([0.85, 0.78, 0.68, 0.56, 0.44, 0.33, 0.24])
+
+
+class Forecaster:
+    """Knows the season from the planned year, and some of each coming day's departure from it.
+
+    Its errors are the departures of other days, and it knows nothing of single hours.
+    """
+
+    def __init__(self, planned: Harvest, actual: Harvest) -> None:
+        self._start_s = actual.edges_s[0]
+        self._actual_j = actual.energy_j.reshape(-1, 24)
+        self._season_j = uniform_filter1d(planned.energy_j.reshape(-1, 24), 31, 0, mode="wrap")
+        self._departure = self._actual_j.sum(axis=1) / self._season_j.sum(axis=1) - 1
+        self._rng = np.random.default_rng(0)
+        self.errors_j: list[np.ndarray] = []
+
+    def wrong(self, day: int) -> Harvest:
+        days = self._week(day)
+        other = self._departure[self._week(day + self._rng.integers(10, 40))]
+        signal = _SKILL * self._departure[days] + np.sqrt(1 - _SKILL**2) * other
+        energy_j = self._season_j[days] * np.maximum(1 + _SKILL * signal, 0.05)[:, None]
+        self.errors_j.append((energy_j - self._actual_j[days]).sum(axis=1))
+        return self._harvest(day, energy_j)
+
+    def perfect(self, day: int) -> Harvest:
+        return self._harvest(day, self._actual_j[self._week(day)])
+
+    def error_text(self) -> str:
+        error = np.sqrt(np.mean(np.square(self.errors_j), axis=0)) / self._actual_j.sum(1).mean()
+        return f"{error[0]:.0%} to {error[-1]:.0%}"
+
+    def _week(self, day: int) -> np.ndarray:
+        return (day + np.arange(7)) % len(self._actual_j)
+
+    def _harvest(self, day: int, energy_j: np.ndarray) -> Harvest:
+        edges_s = self._start_s + day * DAY_S + 3600.0 * np.arange(energy_j.size + 1)
+        return Harvest(edges_s, energy_j.ravel())
+
+
+class _Updated(LocalNode):
+    """At midnight UTC it reports its battery, and gets a week planned from there."""
+
+    def __init__(self, frame: bytes, node: NodeSpec, forecast: Callable[[int], Harvest]) -> None:
+        super().__init__(frame, node)
+        self._spec, self._forecast = node, forecast
+        self._first_day = self._day = -1
+
+    def decide(self, reading: Reading) -> Action:
+        if (day := int(reading.time_s // DAY_S)) > self._day:
+            self._first_day, self._day = self._first_day if self._day >= 0 else day, day
+            initial = self._gauges.battery(reading.battery_mv) / FULL
+            node = replace(self._spec, battery=replace(self._spec.battery, initial=initial))
+            week = make_schedule(node, self._forecast(day - self._first_day), best_effort=True)
+            fresh = LocalNode(week.frame, self._spec)
+            self._schedule, self._control = fresh._schedule, fresh._control
+        return super().decide(reading)
+
+
+def _measure(node: NodeSpec, planned: Harvest, actual: Harvest, perfect: bool) -> list[str]:
+    yearly = make_schedule(node, planned, typical=True, repeat="yearly", best_effort=True)
+    rig, forecaster = build_rig(node, actual), Forecaster(planned, actual)
+    updated = partial(_Updated, yearly.frame, node)
+    agents = [LocalNode(yearly.frame, node), updated(forecaster.wrong)]
+    cells = []
+    for agent in agents + [updated(forecaster.perfect)] * perfect:
+        result = judge(rig, simulate(rig, agent), INTERPRETER, None, "process")
+        dark = f" ({result.blackout_s / 3600:,.0f} h dark)" if result.blackout_s else ""
+        cells.append(f"{result.fraction_of_optimum:.2%}{dark}")
+    return [forecaster.error_text(), *cells]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help="holds mallec/ and open_meteo/")
+    parser.add_argument("--perfect", action="store_true", help="also try a perfect forecast")
+    args = parser.parse_args()
+    warnings.simplefilter("ignore", ForebayWarning)  # of dull weeks that end low
+    north = replace(NODE, harvester=replace(NODE.harvester, rated_w=0.16))
+    large = replace(north, battery=replace(NODE.battery, capacity_j=5 * NODE.battery.capacity_j))
+    header = ["Case", "Forecast's RMS error, day 1 to 7", "Yearly plan", "A week each day"]
+    print(markdown(header + ["With a perfect forecast"] * args.perfect, []))
+    for name, node, weather in (
+        ("Site 1", NODE, site_one),
+        ("Site 2", north, site_two),
+        ("Site 2, battery × 5", large, site_two),
+    ):
+        cells = _measure(node, *weather(args.folder, node), args.perfect)
+        print(f"| {' | '.join([name, *cells])} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
