@@ -78,12 +78,12 @@ class PinBench:
         return circuit.outcome(self._resets, self._clock_error_s)
 
     def _first_settings(self) -> dict[str, Any]:
-        circuit = self._circuit
+        circuit, lsb_uv = self._circuit, self._lsb_v * 1e6
         settings = {
             "chip": self._chip,
             "now_us": self._now_us,
             "levels": self._wires.idle_levels(),
-            "noise_v": [round(circuit.noise_lsb() * self._lsb_v, 6) for _ in range(_NOISE_SAMPLES)],
+            "noise_uv": [round(circuit.noise_lsb() * lsb_uv) for _ in range(_NOISE_SAMPLES)],
             **self._plan(),
         }
         if self._sets_clock:

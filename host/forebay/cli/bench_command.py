@@ -78,7 +78,7 @@ def run(args: argparse.Namespace) -> int:
     from forebay.frame import read_schedule
     from forebay.node import load_node
 
-    if args.actual is None and args.site is None and getattr(args, "lights", None) is None:
+    if args.actual is None and args.site is None and args.lights is None and args.download is None:
         raise InputError("give the harvest with --actual FILE; the plan's own forecast will do")
     inputs = [args.schedule, args.node, args.actual, args.scenario, args.main, *args.module]
     check_outputs([args.trace, args.plot, args.log], inputs)

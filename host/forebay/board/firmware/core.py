@@ -78,6 +78,7 @@ class Input:
 
 
 host: "Any" = None  # has read(timeout_ms) and write(data). Without it every sleep is skipped
+inputs = 0  # counts the changes of the settings
 console = Input()
 uart: "Input | None" = None
 held_pins: "Callable[[], list]" = list
@@ -121,10 +122,10 @@ def sense() -> None:
     receive()
 
 
-def convert() -> float:
-    """Make a conversion of the ADC. Returns its noise in volts."""
+def convert() -> int:
+    """Make a conversion of the ADC. Returns its noise in µV."""
     receive()
-    return 0.0
+    return 0
 
 
 def transfer(count: int) -> None:
@@ -172,6 +173,12 @@ def feed_watchdog() -> None:
         report()
 
 
+def configure(changes: dict) -> None:
+    global inputs
+    settings.update(changes)
+    inputs += 1
+
+
 def _on_console(data: bytes) -> None:
     global interrupted
     if _deaf:
@@ -190,7 +197,7 @@ def _on_uart(text: str) -> None:
         uart.put(bytes.fromhex(text))
 
 
-commands["set"] = settings.update
+commands["set"] = configure
 commands["uart"] = _on_uart
 commands["ping"] = lambda: send("pong")
 decoder = Decoder(_on_console, lambda name, *arguments: commands[name](*arguments))

@@ -1,15 +1,18 @@
 """What execution costs the chip on the bench, in µs. It is a model: the host's time plays no part.
 
-Python code between two calls to the hardware is free, and each call pays for its share of it.
+Python code between two calls to the hardware is free, and each call pays for its share of it. The
+figures are fitted by tools/bench_costs.py to MicroPython 1.25 on an emulated RP2040.
 """
 
-CALL_US = 95
-ADC_US = 20
-SLEEP_US = 100
-STEP_US = 500
-OPEN_US = 2000
-MODULE_BYTE_US = 15
+CALL_US = 110
+ADC_US = 58  # one conversion, and its turn of the driver's loop
+OPEN_US = 2200
+MODULE_BYTE_NS = 2500
+# The runtime's longer sums, which make no call.
+NODE_US, STEP_US, TASK_US = 55_000, 4400, 1700
+
 I2C_BYTE_US = 23  # nine bits at 400 kHz
 ERASE_US, PAGE_US = 45_000, 400  # a W25Q16's typical times, for 4 kB and for 256 bytes
-SOFT_RESET_US = 50_000
-BOOT_US = {"rp2": 100_000, "esp32": 418_000}
+SOFT_RESET_US = 50_000  # an estimate
+# An ESP32-S3 took this long from deep sleep to main.py (glenn20/upy-esp32-experiments).
+BOOT_US = {"rp2": 50_000, "esp32": 418_000}

@@ -25,13 +25,14 @@ class FileCache:
         self._inner = power_up()
         self._written = False
         self._folder = "/"
-        self._answers: dict = {}  # by kind of question, then by path; None: there is no such file
+        self._answers: dict = {}  # with their whole paths, by question. None: there is no such file
         self._changed: set = set()
         self._room = ROOM_BYTES
 
     def restart(self) -> None:
         """Files that are still open lose what they have not written."""
-        self._folder = "/"
+        if self._folder != "/":
+            self.chdir("/")
         if self._written:
             self._inner, self._written = self._power_up(), False
 
@@ -45,14 +46,14 @@ class FileCache:
                 parts.append(part)
         return "/" + "/".join(parts)
 
-    def _ask(self, kind: str, path: "str | bytes", find: "Callable[[Any, Any], Any]") -> "Any":
+    def _ask(self, kind: str, path: "str | bytes", find: "Callable[[Any], Any]") -> "Any":
         key = kind, path, self._folder
         if key in self._answers:
             answer = self._answers[key][1]
         else:
             whole = self._whole(path)
             try:
-                answer = find(self._inner, whole if isinstance(path, str) else whole.encode())
+                answer = find(path)
             except OSError as error:
                 if error.errno != _ENOENT:
                     raise
@@ -70,22 +71,22 @@ class FileCache:
                 return False
         return True
 
-    def _change(self, path: "str | bytes") -> str:
+    def _change(self, path: "str | bytes") -> "str | bytes":
         whole = self._whole(path)
         self._written = True
         if whole not in self._changed:
             self._changed.add(whole)
             answers = self._answers.items()
             self._answers = {key: kept for key, kept in answers if self._is_steady(kept[0])}
-        return whole
+        return path
 
-    def _read(self, files: "Any", whole: str) -> "bytes | bool":
+    def _read(self, path: "str | bytes") -> "bytes | bool":
         """False for a file that is better left where it is."""
-        size = files.stat(whole)[6]
-        if size > self._room or not self._is_steady(self._whole(whole)):
+        size = self._inner.stat(path)[6]
+        if size > self._room or not self._is_steady(self._whole(path)):
             return False
         self._room -= size
-        with files.open(whole, "rb") as file:
+        with self._inner.open(path, "rb") as file:
             return file.read(size)
 
     def open(self, path: "str | bytes", mode: str) -> "Any":
@@ -95,14 +96,14 @@ class FileCache:
             return self._inner.open(self._change(path), mode)
         data = self._ask("read", path, self._read)
         if data is False:
-            return self._inner.open(self._whole(path), mode)
+            return self._inner.open(path, mode)
         return io.BytesIO(data) if mode == "rb" else io.StringIO(data)
 
     def stat(self, path: "str | bytes") -> tuple:
-        return self._ask("stat", path, lambda files, whole: files.stat(whole))
+        return self._ask("stat", path, self._inner.stat)
 
     def ilistdir(self, path: "str | bytes") -> "Any":
-        return iter(self._ask("list", path, lambda files, whole: list(files.ilistdir(whole))))
+        return iter(self._ask("list", path, lambda path: list(self._inner.ilistdir(path))))
 
     def statvfs(self, path: str) -> tuple:
         return self._inner.statvfs("/")
@@ -120,8 +121,7 @@ class FileCache:
         self._inner.rename(self._change(old), self._change(new))
 
     def chdir(self, path: str) -> None:
-        if not self.stat(path)[0] & 0x4000:
-            raise OSError(_ENOENT)
+        self._inner.chdir(path)
         self._folder = self._whole(path)
 
     def getcwd(self) -> str:

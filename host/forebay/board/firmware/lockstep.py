@@ -22,7 +22,7 @@ _BUSY_US = 60_000_000  # a program that computes for this long will not stop
 _JOURNAL_ENTRIES, _ENTRY_BYTES = 30, 64  # a long message would not fit a fragmented heap
 _MOST_CAUGHT = 100
 
-_CALL_US = costs.CALL_US
+_CALL_US, _ADC_US = costs.CALL_US, costs.ADC_US
 _settings = core.settings
 _journal: list = []  # (time, µs asleep and wakes since the entry before, kind, values)
 _now_us = _boot_us = _noted_us = _waited_us = _slept_us = _wakes = _waits = 0
@@ -30,11 +30,13 @@ _due_us = 0  # nothing needs attention before this
 _fresh_us = 0  # the inputs hold until this
 _watchdog_us, _bite_us = 0, _NEVER
 _noise_at = _caught = 0
+_noise_uv: list = []
 _asleep = False
 ended: "dict | None" = None  # once the chip has been reset, the settings for its next boot
 
 
 def attach() -> None:
+    _noise_uv[:] = _settings.pop("noise_uv")
     for name in ("uptime_ms", "now_ms", "wait", "sleep", "reset", "set_watchdog", "feed_watchdog"):
         setattr(core, name, globals()[name])
     for name in ("drive", "sense", "convert", "transfer", "emit"):
@@ -189,7 +191,7 @@ def wait(timeout_ms: int, ready: "Callable[[], object] | None" = None) -> bool:
 
 def sleep(timeout_ms: int, rtc_stops: bool, deep: bool = False) -> None:
     global _asleep, _wakes, _fresh_us
-    work(costs.SLEEP_US)
+    work(_CALL_US)
     if _now_us - _noted_us - _slept_us > _LONG_AWAKE_US:
         note("")
     _asleep = True
@@ -239,14 +241,13 @@ def sense() -> None:
         exchange(True)
 
 
-def convert() -> float:
+def convert() -> int:
     global _now_us, _noise_at
-    _now_us += costs.ADC_US
+    _now_us += _ADC_US
     if _now_us >= _fresh_us:
         sense()
-    noise_v = _settings["noise_v"]
-    _noise_at = (_noise_at + 1) % len(noise_v)
-    return noise_v[_noise_at]
+    _noise_at = (_noise_at or len(_noise_uv)) - 1
+    return _noise_uv[_noise_at]
 
 
 def transfer(count: int) -> None:

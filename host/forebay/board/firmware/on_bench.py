@@ -19,7 +19,7 @@ _SOURCE_TO_BYTECODE = 3  # CPython loads the runtime as source, which is this mu
 
 
 def _pay_for_open(module_bytes: int) -> None:
-    lockstep.work(costs.OPEN_US + module_bytes * costs.MODULE_BYTE_US)
+    lockstep.work(costs.OPEN_US + module_bytes * costs.MODULE_BYTE_NS // 1000)
 
 
 def _pay_for_write(span_us: int) -> None:

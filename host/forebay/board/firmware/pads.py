@@ -7,6 +7,7 @@ _RP2 = _settings["chip"] == "rp2"
 _ETIMEDOUT = 116
 _LAST_RTC_PIN = 21  # an ESP32-S3 holds the others in deep sleep only after gpio_deep_sleep_hold
 _SENSOR = "sensor"
+_RANGES_UV = (100_000, 950_000), (100_000, 1_250_000), (150_000, 1_750_000), (150_000, 2_450_000)
 
 _outputs: "dict[int, int]" = {}  # as the program set them
 _held: "dict[int, int | None]" = {}
@@ -133,7 +134,7 @@ class ADC:
         CORE_TEMP = 4
     else:
         ATTN_0DB, ATTN_2_5DB, ATTN_6DB, ATTN_11DB = range(4)
-    _low_v, _high_v = (0.0, 3.3) if _RP2 else (0.15, 2.45)
+    _low_uv, _high_uv = (0, 3_300_000) if _RP2 else _RANGES_UV[3]
 
     def __init__(self, pin: "Pin | int", **options: int) -> None:
         if isinstance(pin, Pin):
@@ -147,31 +148,33 @@ class ADC:
                 raise TypeError("function doesn't take keyword arguments")
             self.atten(options.get("atten", ADC.ATTN_11DB))
         self._pin = str(pin)
+        self._inputs = None
 
-    def _volts(self) -> float:
-        noise_v = core.convert()
-        if self._pin == _SENSOR:  # RP2040 datasheet, 4.9.5
-            return 0.706 - 0.001721 * (_settings["temperature_c"] - 27) + noise_v
+    def _look(self) -> None:
+        """Work out the pin's µV, once for each set of inputs: a driver reads it many times over."""
         volts = _settings["volts"].get(self._pin, 0.0)
+        if self._pin == _SENSOR:  # RP2040 datasheet, 4.9.5
+            volts = 0.706 - 0.001721 * (_settings["temperature_c"] - 27)
         if volts is None:  # as an ESP32's second ADC does while Wi-Fi has it
             raise OSError(_ETIMEDOUT)
-        volts += noise_v
-        return (
-            self._low_v if volts < self._low_v else volts if volts < self._high_v else self._high_v
-        )
+        self._uv, self._inputs = round(volts * 1e6), core.inputs
+
+    def _read_uv(self) -> int:
+        uv = core.convert()
+        if self._inputs != core.inputs:
+            self._look()
+        uv += self._uv
+        return self._low_uv if uv < self._low_uv else uv if uv < self._high_uv else self._high_uv
 
     def read_u16(self) -> int:
-        raw = int(self._volts() / self._high_v * 4095 + 0.5)
+        raw = (self._read_uv() * 8190 // self._high_uv + 1) >> 1
         return raw << 4 | raw >> 8
 
     if not _RP2:
+        read_uv = _read_uv
 
         def atten(self, attenuation: int) -> None:
-            ranges_v = (0.1, 0.95), (0.1, 1.25), (0.15, 1.75), (0.15, 2.45)
-            self._low_v, self._high_v = ranges_v[attenuation]
-
-        def read_uv(self) -> int:
-            return int(self._volts() * 1000 + 0.5) * 1000
+            self._low_uv, self._high_uv = _RANGES_UV[attenuation]
 
 
 def mcu_temperature() -> int:

@@ -29,7 +29,7 @@ def watching(build_class: "Callable[..., type]") -> "Callable[..., type]":
 
 def _on_settings(settings: dict) -> None:
     """`zero_s`, the node time of the run's start, asks for the clock to be set at the next poll."""
-    core.settings.update(settings)
+    core.configure(settings)
     if node and settings.get("zero_s") is not None:
         node.poll = _set_and_poll
 
@@ -41,7 +41,8 @@ def _set_clock() -> None:
 
 
 def _set_and_poll() -> int:
-    del node.poll
+    if "poll" in node.__dict__:  # the program may have kept this function
+        del node.poll
     _set_clock()
     return node.poll()
 
@@ -51,11 +52,13 @@ def _tap_node(kind: "Any") -> None:
 
     def __init__(self: object, *arguments: object, **options: object) -> None:
         global node
-        node = self
+        lockstep.work(costs.NODE_US)
         start(self, *arguments, **options)
+        node = self
         _set_clock()
 
     def _book(self: object, energy_uj: int, level: int) -> None:
+        lockstep.work(costs.TASK_US)
         lockstep.disturb("spent", energy_uj, level)
         book(self, energy_uj, level)
 
@@ -68,7 +71,7 @@ def _tap_controller(kind: "Any") -> None:
     def decide(self: "Any", *arguments: object, **options: object) -> None:
         inner(self, *arguments, **options)
         lockstep.work(costs.STEP_US)
-        now_s = node and node.clock.now_s()
+        now_s = node and node.now_s()
         lockstep.note("step", self.mode, self.battery_share, self.charge_share, now_s)
 
     kind.decide = decide
