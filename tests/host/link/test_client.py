@@ -4,7 +4,7 @@ import pytest
 import serial
 
 from forebay.link import Client, LinkError, NoAnswerError, RefusedError, client, connect
-from forebay.link.failures import MissingPortError
+from forebay.link.failures import CrashError, MissingPortError
 from forebay_wire import commands, packet
 from support.frames import sample_frame
 
@@ -86,6 +86,31 @@ def test_a_crashed_program_is_quoted(port):
         connect("uart")
 
 
+TRACEBACK = b'Traceback (most recent call last):\r\n  File "main.py", line 3\r\n'
+
+
+@pytest.mark.parametrize("end", [b"forebay: restarting in 10 s\r\n", b"MicroPython v1\r\n>>> "])
+def test_a_crash_is_shown_at_once_and_also_when_it_ends_a_request(port, end):
+    printed = TRACEBACK + b"OSError: 5\r\n" + end
+    shown = r'crashed:\n  File "main.py", line 3\n  OSError: 5\n'
+    port.pending = printed
+    with pytest.raises(CrashError, match=shown):
+        connect("uart")
+    assert port.now_s < 0.2
+    port.pending = printed
+    with pytest.raises(CrashError, match=shown):
+        Client(port, "uart").request(5)
+
+
+@pytest.mark.parametrize(
+    "printed", [b"OSError: 5\r\nand on it goes\r\n", b"KeyboardInterrupt: \r\n>>> "]
+)
+def test_neither_a_printed_traceback_nor_ctrl_c_is_a_crash(port, printed):
+    port.pending = TRACEBACK + printed
+    port.answer = lambda code, n, _: reply(code, n) if port.now_s > 1 else b""
+    assert connect("uart").name == "uart"
+
+
 def test_a_looped_line_is_no_node():
     with pytest.raises(NoAnswerError, match="only echoes"):
         connect("loop://", wait_s=0)
@@ -125,12 +150,38 @@ def test_a_port_that_comes_late_is_waited_for(port, monkeypatch):
 
 
 def test_replies_to_other_requests_are_ignored(port):
-    port.answer = lambda code, n, _: (
-        reply(code, (n - 1) % 256) + reply(code + 1, n) + reply(code, n, b"ours")
-    )
+    def answer(code, n, _):
+        late = (n - 1) % 256
+        others = reply(code, late) + refuse(late, commands.FAILED) + reply(code + 1, n)
+        return others + reply(code, n, b"ours") + others
+
+    port.answer = answer
     node = Client(port, "uart")
     assert {node.request(5) for _ in range(300)} == {b"ours"}
     assert node.retries == 0 and node.wire_bytes == 300 * 9
+    assert len(set(port.sent)) == 256
+
+
+def test_a_late_reply_to_the_last_request_does_not_answer_this_one(port):
+    """Or a lost piece of an upload would count as stored."""
+    lag = iter([1, 0])
+    port.answer = lambda code, n, _: reply(code, (n - (late := next(lag))) % 256, bytes([late]))
+    node = Client(port, "uart")
+    assert (node.request(5), node.retries) == (b"\0", 1)
+
+
+def test_a_good_reply_wins_over_damage_on_either_side_of_it(port):
+    resend = packet.encode(commands.RESEND, 0)
+    port.answer = lambda code, n, _: resend + reply(code, n) + resend
+    node = Client(port, "uart")
+    assert (node.request(5), node.retries) == (b"\x01", 0)
+
+
+def test_sessions_start_at_different_sequence_numbers(port):
+    port.answer = lambda code, n, _: reply(code, n)
+    for _ in range(20):
+        connect("uart")
+    assert len(set(port.sent)) > 1
 
 
 def test_retries_are_immediate_on_damage_and_quick_once_the_line_is_known_to_lose(port):

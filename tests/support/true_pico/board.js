@@ -7,7 +7,7 @@
 // The file CLOCK_FD always holds the board's seconds, as a double.
 'use strict';
 const fs = require('fs');
-const {RP2040, USBCDC} = require('rp2040js');
+const {GPIOPinState, RP2040, USBCDC} = require('rp2040js');
 const fast = require('./fast_core.js');
 
 const [image, bootrom, serialFd, controlFd, clockFd] = process.argv.slice(2);
@@ -67,7 +67,10 @@ function boot(cause) {
     try { fs.writeSync(+serialFd, data); } catch { /* nobody reads the port */ }
   };
   chip.gpio.forEach((pin, number) => pin.addListener(state => {
-    if (state < 2) edges.push([nowNs() / 1e9, number, state, totals.busy_s]);
+    const driven = state === GPIOPinState.Low || state === GPIOPinState.High;
+    if (driven) edges.push([nowNs() / 1e9, number, state, totals.busy_s]);
+    // A pin reads what is on its wire.
+    pin.setInputValue(driven ? state === GPIOPinState.High : inputs.get(number) ?? state === GPIOPinState.InputPullUp);
   }));
   applyInputs();
   totals.boots++;

@@ -1,0 +1,134 @@
+"""One script on both boards, which holds the virtual `machine`, `time` and `select` to the true."""
+
+from contextlib import suppress
+
+import pytest
+from mpremote.transport import TransportError
+from mpremote.transport_serial import SerialTransport
+
+from forebay.board import VirtualBoard
+from forebay.link.ports import close_port
+
+OPENING = """
+import machine, os, select, sys, time
+from machine import ADC, I2C, RTC, UART, WDT, Pin, mem32
+def across_sleep(read):
+    before = read()
+    until = time.ticks_add(time.ticks_ms(), 4000)
+    while (left := time.ticks_diff(until, time.ticks_ms())) > 0:
+        machine.lightsleep(left)
+    return read() - before
+def ask(questions):
+    for question in questions:
+        *steps, last = question.split("; ")
+        try:
+            for step in steps:
+                exec(step)
+            print(repr(eval(last)))
+        except Exception as error:
+            print(type(error).__name__, error.errno if isinstance(error, OSError) else "")
+"""
+
+# Statements, and last an expression, whose value or kind of error must be the same on both.
+QUESTIONS = """
+sys.platform, sys.implementation.name, sys.implementation._machine[-6:], sys.path
+sys.implementation._mpy & 0xFF, os.statvfs("/")[:3], os.statvfs("/")[9]
+machine.reset_cause(), machine.PWRON_RESET, machine.WDT_RESET
+[hasattr(machine, name) for name in ("DEEPSLEEP_RESET", "SOFT_RESET", "HARD_RESET", "mem_backup")]
+machine.freq(), len(machine.unique_id()), machine.idle()
+__import__("esp32")
+time.gmtime()[:4], time.gmtime(0), time.localtime(1_800_000_000)
+time.mktime((2028, 2, 29, 23, 59, 59, 0, 0))
+time.mktime((2028, 2, 29, 23, 59, 59))
+time.ticks_add(0, -1), time.ticks_diff(1, time.ticks_add(0, -1)), time.ticks_diff(1 << 29, 0)
+time.ticks_add(0, 1 << 29)
+type(time.time()), type(time.time_ns()), type(time.ticks_us()), type(time.ticks_cpu())
+time.sleep_ms(-1), time.sleep_us(1), time.sleep(0.001)
+time.sleep_ms(1.5)
+RTC().datetime((2027, 3, 1, 0, 12, 30, 0, 0)); RTC().datetime()[:6], time.gmtime()[:5]
+RTC().datetime((2027, 3, 1, 5, 12, 30, 0, 0)); time.gmtime()[6:], time.time() // 600
+RTC().datetime((2027, 3, 1))
+RTC().memory()
+across_sleep(time.ticks_ms) >= 4000
+across_sleep(time.time) >= 3
+machine.lightsleep(72 * 60_000)
+Pin.IN, Pin.OUT, Pin.OPEN_DRAIN, Pin.PULL_UP, Pin.PULL_DOWN, Pin.IRQ_RISING, Pin.IRQ_FALLING
+Pin(30)
+Pin(-1)
+Pin("nowhere")
+Pin(None)
+Pin(6, Pin.OUT, hold=True)
+Pin(6, Pin.OUT).value(), Pin(7, Pin.OUT, value=1).value(), Pin("LED", Pin.OUT, value=5)()
+Pin(7).value(), Pin(7, Pin.OUT).value()
+p = Pin(6, Pin.OUT); p.on(); a = p(); p.toggle(); b = p(); p.value([0]); a, b, p()
+p = Pin(8, Pin.OUT); p.high(); a = p(); p.low(); a, p()
+p = Pin(9, Pin.IN); p.value(1); p.init(Pin.OUT); p()
+Pin(24, Pin.IN).value(), Pin(23, Pin.IN, None).value(), Pin(23, Pin.IN, Pin.PULL_UP).value()
+ADC(Pin(5))
+ADC(5)
+ADC(Pin(26), atten=3)
+hasattr(ADC(26), "read_uv"), hasattr(ADC(26), "atten"), hasattr(ADC, "ATTN_11DB"), ADC.CORE_TEMP
+[round(ADC(source).read_u16() / 400) for source in (Pin(27), 27, 1, ADC.CORE_TEMP)]
+ADC(Pin(28)).read_u16(), ADC(Pin(26)).read_u16()
+I2C(0, sda=Pin(6), scl=Pin(7))
+I2C(2)
+UART(1, baudrate=9600).any(), UART(1, baudrate=9600).read()
+UART(1, baudrate=9600, tx=Pin(0), rx=Pin(1))
+UART(2)
+select.POLLIN, select.POLLOUT, select.POLLERR, select.POLLHUP
+p = select.poll(); p.register(sys.stdin, select.POLLIN); p.poll(0), list(p.ipoll(1))
+mem32[0x4005800C] = -2; mem32[0x40058010] = 7; mem32[0x4005800C] & 0xFFFFFFFF, mem32[0x4005800C]
+WDT(timeout=8389)
+w = WDT(timeout=8388); w.feed(); mem32[0x4005B000] = 1 << 30; machine.lightsleep(9000)
+""".strip().splitlines()
+
+# And after each kind of reset.
+RESETS = ("machine.soft_reset()", "machine.reset()", "WDT(timeout=100)", "machine.deepsleep(100)")
+BEFORE = (
+    "RTC().datetime((2027, 3, 1, 0, 12, 30, 0, 0)); mem32[0x40058010] = 7; Pin(7, Pin.OUT).on()"
+)
+AFTER = "machine.reset_cause(), time.gmtime()[0], mem32[0x40058010], Pin(7).value()"
+
+
+def run(board, code, follow=True):
+    repl = SerialTransport(board.port, timeout=300)
+    try:
+        repl.enter_raw_repl(soft_reset=False, timeout_overall=300)
+        if not follow:
+            with suppress(TransportError):
+                repl.exec_raw_no_follow(OPENING + code)
+            return None
+        printed, error = repl.exec_raw(OPENING + code, timeout=300)
+        assert not error, error.decode()
+        return printed.decode().splitlines()
+    finally:
+        close_port(repl.serial)
+
+
+def answers(board):
+    for pin, volts in {26: 0, 27: 1.234, 28: 3.6}.items():
+        board.set_voltage(pin, volts)
+    board.set_level(24, 1)
+    found = dict(zip(QUESTIONS, run(board, f"ask({QUESTIONS!r})"), strict=True))
+    for reset in RESETS:
+        board.power_cycle()
+        run(board, f"{BEFORE}; {reset}", follow=False)
+        board.skip(2)
+        (found[f"after {reset}"],) = run(board, f"ask({[AFTER]!r})")
+    board.power_cycle()
+    (found["after a power cut"],) = run(board, f"ask({[AFTER]!r})")
+    return found
+
+
+def test_the_virtual_board_answers_as_the_true_one(blank):
+    (version,) = run(blank, "print('%d.%d' % sys.implementation.version[:2])")
+    true = answers(blank)
+    with VirtualBoard(firmware=version) as board:
+        virtual = answers(board)
+    differences = [
+        f"{question}\n     true: {true[question]}\n  virtual: {virtual[question]}"
+        for question in true
+        if true[question] != virtual[question]
+    ]
+    if differences:
+        pytest.fail("\n".join(differences), pytrace=False)
