@@ -24,7 +24,8 @@ from forebay.errors import ForebayError
 from forebay.flashing.boot_files import CONFIG_PATH, SLOT_PATH
 from forebay.flashing.payload import MODULES_FOLDER, PACKAGES, config_file, runtime_files
 from forebay.flashing.raw_repl import Repl
-from forebay.flashing.slots import Installer, padded
+from forebay.flashing.slot_files import padded
+from forebay.flashing.slots import Installer
 from forebay.forecast.harvest import Harvest
 from forebay.link import connect
 from forebay.link.node_status import read_status, set_clock

@@ -13,7 +13,8 @@ from forebay.files import StrPath
 from forebay.flashing.payload import config_file, optional_modules, runtime_files
 from forebay.flashing.probe import probe
 from forebay.flashing.raw_repl import GET_MICROPYTHON, BoardLostError, Repl
-from forebay.flashing.slots import Installed, Installer, has_modules
+from forebay.flashing.slot_files import has_modules
+from forebay.flashing.slots import Installed, Installer
 from forebay.flashing.user_code import compile_modules, read_modules, read_program
 from forebay.link.client import DEFAULT_WAIT_S, PORT_WAIT_S, Client
 from forebay.link.console import describe_end

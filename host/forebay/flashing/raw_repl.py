@@ -15,6 +15,7 @@ import serial
 from mpremote.transport import TransportError
 from mpremote.transport_serial import SerialTransport
 
+from forebay.flashing.board_scripts import CHECKED, DIGEST_BYTES, HELPERS, RESULT, WATCHDOG
 from forebay.flashing.inlining import parser_lock
 from forebay.link.console import PROMPT
 from forebay.link.failures import LinkError, NoAnswerError
@@ -32,73 +33,6 @@ _PATIENCE_S = 1.5
 _SILENCE_S = 10.0
 _COMMAND_S = 30.0
 _CHUNK_BYTES = 1536
-_DIGEST_BYTES = 6
-_RESULT = "=>"  # marks our lines among what the user's timers and threads print
-
-# A watchdog cannot be stopped or asked about, only set again: to near an RP2040's limit.
-_WATCHDOG = """\
-_dog=None
-try:
- import json,machine
- if %r or json.load(open('/forebay/config.json'))['watchdog_ms']:_dog=machine.WDT(timeout=8000)
-except Exception:pass
-print('dog',bool(_dog))"""
-
-# The raw REPL checks nothing, and a damaged command or listing could cost the user a file. So code
-# runs only if it matches its digest, and the last result is the digest of the code and the others.
-_CHECKED = f"""\
-_code={{code!r}}
-import hashlib
-if hashlib.sha256(_code).digest()[:{_DIGEST_BYTES}]=={{digest!r}}:
- _sum=hashlib.sha256(_code)
- if _dog:_dog.feed()
- exec(_code)
- print({_RESULT!r}+repr(_sum.digest()[:{_DIGEST_BYTES}]))"""
-
-_HELPERS = f"""\
-import binascii, os, sys
-def _feed():
-    if _dog: _dog.feed()
-def _say(value):
-    text = repr(value)
-    _sum.update(text.encode())
-    print({_RESULT!r} + text)
-def _blocks(path):
-    with open(path, 'rb') as file:
-        while True:
-            _feed()
-            block = file.read(512)
-            if not block: return
-            yield block
-def _scan(path, depth):
-    try: folder = os.stat(path)[0] & 0x4000
-    except OSError: return
-    if folder:
-        _say((path, None))
-        for name in os.listdir(path) if depth else (): _scan(path + '/' + name, depth - 1)
-        return
-    digest = hashlib.sha256()
-    try:
-        for block in _blocks(path): digest.update(block)
-        _say((path, binascii.hexlify(digest.digest()).decode()))
-    except OSError: _say((path, 'unreadable'))
-def _open(path, size):
-    try: fits = os.stat(path)[6] == size
-    except OSError: fits = False
-    return open(path, 'r+b' if fits else 'wb')
-def _make_folder(path, entries):
-    try: return os.stat(path)
-    except OSError: os.mkdir(path)
-    for number in range(entries):
-        _feed()
-        open('%s/%d' % (path, number), 'w').close()
-    for number in range(entries):
-        _feed()
-        os.remove('%s/%d' % (path, number))
-def _copy(source, target):
-    with open(target, 'wb') as file:
-        for block in _blocks(source): file.write(block)
-"""
 
 
 class BoardLostError(LinkError):
@@ -184,16 +118,16 @@ class Repl:
             heard = heard[-len(_BANNER) :] + self._listen(_BANNER, _KNOCK_S)
         # Without raw paste, so that this also skips the answers to any further knocks.
         with self._talking():
-            self.port.write((_WATCHDOG % self.watchdog).encode() + b"\x04")
+            self.port.write((WATCHDOG % self.watchdog).encode() + b"\x04")
             self.watchdog = b"dog True" in self._transport.read_until(1, b"\x04\x04")
 
     def _run(self, code: str) -> list[Any]:
         """Run code, and return the values that it passed to _say."""
         if not self._has_helpers:
-            self._has_helpers, code = True, _HELPERS + code
+            self._has_helpers, code = True, HELPERS + code
         digest = hashlib.sha256(source := code.encode())
         with self._talking():
-            checked = _CHECKED.format(code=source, digest=digest.digest()[:_DIGEST_BYTES])
+            checked = CHECKED.format(code=source, digest=digest.digest()[:DIGEST_BYTES])
             out, error = self._transport.exec_raw(checked)
         if b"<string>" in error or b"MemoryError" in error:  # not from a damaged wrapping
             raise self._reported(error)
@@ -201,7 +135,7 @@ class Repl:
         digest.update(b"".join(results[:-1]))
         with suppress(ValueError, SyntaxError), parser_lock:
             values = [ast.literal_eval(line.decode()) for line in results]
-            if values[-1:] == [digest.digest()[:_DIGEST_BYTES]]:
+            if values[-1:] == [digest.digest()[:DIGEST_BYTES]]:
                 return values[:-1]
         raise self._noisy()
 
@@ -212,7 +146,7 @@ class Repl:
         """
         with self._talking():
             first, second = (
-                self._transport.exec_raw(f"{code}\nprint({_RESULT!r}+repr({name}))")
+                self._transport.exec_raw(f"{code}\nprint({RESULT!r}+repr({name}))")
                 for _ in range(2)
             )
         if first[1] and first[1] == second[1]:
@@ -313,7 +247,7 @@ class Repl:
 
 
 def _results(printed: bytes) -> list[bytes]:
-    lines = (line.partition(_RESULT.encode())[2] for line in printed.splitlines())
+    lines = (line.partition(RESULT.encode())[2] for line in printed.splitlines())
     return [line for line in lines if line]
 
 

@@ -8,37 +8,44 @@ into another file. So the folders are made and grown once, the settings are over
 and what a cut may have left half made is set aside: to delete it could free another's clusters.
 """
 
-import hashlib
 import secrets
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import PurePosixPath
 
 from forebay.errors import ForebayError
 from forebay.flashing.boot_files import CONFIG_PATH, EARLIER, LOADER, MAIN_PATH, SLOT_PATH, STARTER
-from forebay.flashing.payload import MODULES_FOLDER, PACKAGES
+from forebay.flashing.payload import PACKAGES
 from forebay.flashing.raw_repl import BoardError, Repl
+from forebay.flashing.slot_files import (
+    MODULES,
+    PROGRAM,
+    ROOTS,
+    SET_ASIDE,
+    Digests,
+    Files,
+    SlotFile,
+    digest_of,
+    expected,
+    files_in,
+    module_folders,
+    padded,
+    slot_folders,
+    slot_path,
+)
 from forebay.flashing.user_code import MODULE_DEPTH
 
-PROGRAM = "forebay_node/main.py"
 BACKUP_PATH = "/main.py.bak"
 
 _CONFIG = "forebay_node/config.json"
-_ROOTS = tuple(f"/lib/{package}" for package in PACKAGES)
-_SLOTS = tuple(f"{root}/{slot}" for root in _ROOTS for slot in "ab")
-_LOADERS = {f"{root}/__init__.py": LOADER for root in reversed(_ROOTS)}
+_SLOTS = tuple(f"{root}/{slot}" for root in ROOTS for slot in "ab")
+_LOADERS = {f"{root}/__init__.py": LOADER for root in reversed(ROOTS)}
 _SHADOWS = tuple(f"/{package}{end}" for package in PACKAGES for end in ("", ".py", ".mpy"))
-_SET_ASIDE = ".cut"
-_MODULES = f"forebay_node/{MODULES_FOLDER}"
 _MIP_DRIVERS = "/lib/forebay_node/drivers"
-_CONFIG_STEP_BYTES = 2048
 _FAT_ENTRY_BYTES = 32
 _LEAST_ENTRIES = 48
 _SPARE_BLOCKS = 20  # for the runtime's folders, and the few files outside the slot
 _FOLDER_BLOCKS = 2  # on littlefs
-
-Digests = dict[str, str]
 
 
 @dataclass(frozen=True)
@@ -50,75 +57,22 @@ class Installed:
     own_main: bytes | None  # the user's main.py, if it was left in place
 
 
-@dataclass(frozen=True)
-class SlotFile:
-    digest: str
-    size_bytes: int
-    data: bytes = b""  # not for a file that is kept, which the board copies itself
-
-    @classmethod
-    def of(cls, data: bytes) -> "SlotFile":
-        return cls(_digest(data), len(data), data)
-
-
-Files = dict[str, SlotFile]  # by names such as "forebay_node/log.mpy"
-
-
-def has_modules(files: Files) -> bool:
-    return any(name.startswith(f"{_MODULES}/") for name in files)
-
-
-def padded(config: bytes) -> bytes:
-    """Settings of one size, so that new ones fit in the place of the old."""
-    return config.ljust(-(-len(config) // _CONFIG_STEP_BYTES) * _CONFIG_STEP_BYTES)
-
-
-def _digest(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()
-
-
-def _path(slot: str, name: str) -> str:
-    return "/lib/" + name.replace("/", f"/{slot}/", 1)
-
-
-def _folders(slot: str) -> list[str]:
-    return [f"{root}/{slot}" for root in _ROOTS]
-
-
-def _module_folders(files: Files) -> list[str]:
-    """Each one before those inside it."""
-    parents = {str(parent) for name in files for parent in PurePosixPath(name).parents}
-    return sorted(parent for parent in parents if parent.startswith(_MODULES))
-
-
-def _files_in(found: Mapping[str, str | None], folders: Sequence[str]) -> Digests:
-    return {
-        path: digest
-        for path, digest in found.items()
-        if digest and path.rpartition("/")[0] in folders and not path.endswith(_SET_ASIDE)
-    }
-
-
-def _expected(slot: str, files: Files) -> Digests:
-    return {_path(slot, name): file.digest for name, file in files.items()}
-
-
 class Installer:
     """Surveys the board when it is made. Only `install` changes it."""
 
     def __init__(self, repl: Repl) -> None:
         self._repl = repl
-        self._found = found = repl.scan(*_ROOTS, *_SLOTS, *_SHADOWS, CONFIG_PATH, MAIN_PATH)
-        marks = {_digest(mark.encode()): mark.lower() for mark in "abAB"}
+        self._found = found = repl.scan(*ROOTS, *_SLOTS, *_SHADOWS, CONFIG_PATH, MAIN_PATH)
+        marks = {digest_of(mark.encode()): mark.lower() for mark in "abAB"}
         self._active = marks.get(found.get(SLOT_PATH) or "", "")
         self._modules: Digests = {}
         if self._active:
-            tree = self._tree(_path(self._active, _MODULES))
+            tree = self._tree(slot_path(self._active, MODULES))
             self._modules = {path: digest for path, digest in tree.items() if digest}
             found |= tree
         main = repl.read(MAIN_PATH) if found.get(MAIN_PATH) else b""
         # A first flash that was cut short can leave a part of the starter.
-        ours = STARTER.startswith(main) or _digest(main) in EARLIER[STARTER]
+        ours = STARTER.startswith(main) or digest_of(main) in EARLIER[STARTER]
         self._own_main = None if ours else main
         self._changed = False
 
@@ -129,11 +83,11 @@ class Installer:
                 f"the board on {self._repl.name} has a main.py of your own, which would run in "
                 f"place of --main. Add --overwrite to replace it; it is then kept as {BACKUP_PATH}"
             )
-        files = {f"{_MODULES}/{name}": SlotFile.of(data) for name, data in modules.items()}
+        files = {f"{MODULES}/{name}": SlotFile.of(data) for name, data in modules.items()}
         kept = {} if modules else dict(self._modules)
         if program is not None:
             files[PROGRAM] = SlotFile.of(program)
-        elif self._active and (digest := self._found.get(path := _path(self._active, PROGRAM))):
+        elif self._active and (digest := self._found.get(path := slot_path(self._active, PROGRAM))):
             kept[path] = digest
         if kept and not overwrite:
             for path, size_bytes in zip(kept, self._repl.sizes(list(kept)), strict=True):
@@ -156,9 +110,9 @@ class Installer:
         files = {name: SlotFile.of(data) for name, data in (runtime | {_CONFIG: config}).items()}
         files |= own
         sent = tuple(
-            name for name in files if self._found.get(_path(slot, name)) != files[name].digest
+            name for name in files if self._found.get(slot_path(slot, name)) != files[name].digest
         )
-        if _files_in(self._found, _folders(slot)) | self._modules != _expected(slot, files):
+        if files_in(self._found, slot_folders(slot)) | self._modules != expected(slot, files):
             slot = self._fill_spare(slot, files, sent, progress)
         self._switch(slot, config)
         if overwrite and self._own_main is not None:
@@ -192,26 +146,26 @@ class Installer:
         block_bytes, _, free_blocks = repl.space()
         self._check_room(files, block_bytes, free_blocks)
         try:
-            for folder in ("/lib", "/forebay", *_ROOTS):
+            for folder in ("/lib", "/forebay", *ROOTS):
                 repl.make_folder(folder)
             # A long name takes two of FAT's entries; the rest are for later runtimes.
-            entries = max(2 * sum(not name.startswith(_MODULES) for name in files), _LEAST_ENTRIES)
+            entries = max(2 * sum(not name.startswith(MODULES) for name in files), _LEAST_ENTRIES)
             grows = block_bytes < entries * _FAT_ENTRY_BYTES and self._on_fat()
             for folder in _SLOTS:
                 repl.make_folder(folder, entries if grows else 0)
-            for folder in _module_folders(files):
-                repl.make_folder(_path(spare, folder))
+            for folder in module_folders(files):
+                repl.make_folder(slot_path(spare, folder))
             for done, (name, file) in enumerate(files.items()):
                 progress(done / len(files))
                 if name in sent:
-                    repl.write(_path(spare, name), file.data)
+                    repl.write(slot_path(spare, name), file.data)
                 else:
-                    repl.copy(_path(active, name), _path(spare, name))
-            self._verify(_expected(spare, files))
+                    repl.copy(slot_path(active, name), slot_path(spare, name))
+            self._verify(expected(spare, files))
         except BoardError as error:
             with suppress(BoardError):
-                repl.remove(_files_in(repl.scan(*_folders(spare)), _folders(spare)))
-                self._remove_tree(_path(spare, _MODULES))
+                repl.remove(files_in(repl.scan(*slot_folders(spare)), slot_folders(spare)))
+                self._remove_tree(slot_path(spare, MODULES))
             raise BoardError(
                 f"{error}, so its runtime was left as it was. Its flash may be full, worn or "
                 "damaged: see 'mpremote df', and flash again"
@@ -220,26 +174,26 @@ class Installer:
 
     def _clear_leftovers(self, spare: str) -> None:
         """Remove what a flash that was cut short has left."""
-        for path, digest in _files_in(self._found, _folders(spare)).items():
-            if digest == _digest(b""):
+        for path, digest in files_in(self._found, slot_folders(spare)).items():
+            if digest == digest_of(b""):
                 self._set_aside(path)
             else:
                 self._repl.remove([path])
         self._discard_modules(spare)
 
     def _discard_modules(self, spare: str) -> None:
-        if (modules := _path(spare, _MODULES)) in self._found:
+        if (modules := slot_path(spare, MODULES)) in self._found:
             if self._on_fat():
                 self._set_aside(modules)
             else:
                 self._remove_tree(modules)
 
     def _set_aside(self, path: str) -> None:
-        self._repl.rename(path, f"{path}.{secrets.token_hex(2)}{_SET_ASIDE}")
+        self._repl.rename(path, f"{path}.{secrets.token_hex(2)}{SET_ASIDE}")
 
     def _tree(self, folder: str) -> dict[str, str | None]:
         tree = self._repl.scan(folder, depth=MODULE_DEPTH)
-        if any(path.endswith(_ROOTS) for path in tree):
+        if any(path.endswith(ROOTS) for path in tree):
             raise self._repl.damaged("a folder leads back to its root")
         return tree
 
@@ -252,7 +206,7 @@ class Installer:
 
     def _check_room(self, files: Files, block_bytes: int, free: int) -> None:
         needed = sum(-(-file.size_bytes // block_bytes) for file in files.values())
-        needed += _SPARE_BLOCKS + _FOLDER_BLOCKS * len(_module_folders(files))
+        needed += _SPARE_BLOCKS + _FOLDER_BLOCKS * len(module_folders(files))
         if needed > free:
             raise ForebayError(
                 f"the flash of the board on {self._repl.name} is too full: a new runtime needs "
@@ -260,15 +214,15 @@ class Installer:
                 "Nothing was replaced. Remove files of your own with 'mpremote rm', and flash again"
             )
 
-    def _verify(self, expected: Digests) -> None:
-        found = self._repl.scan(*expected)
-        for path, digest in expected.items():
+    def _verify(self, digests: Digests) -> None:
+        found = self._repl.scan(*digests)
+        for path, digest in digests.items():
             if found.get(path) != digest:
                 raise BoardError(f"{path} on {self._repl.name} did not read back as it was written")
 
     def _switch(self, slot: str, config: bytes) -> None:
         """A capital letter has the loader put the settings in place, should the power fail here."""
-        if self._found.get(CONFIG_PATH) != _digest(config):
+        if self._found.get(CONFIG_PATH) != digest_of(config):
             self._put(SLOT_PATH, slot.upper().encode())
             self._repl.make_folder("/forebay")
             self._put(CONFIG_PATH, config)
@@ -284,19 +238,19 @@ class Installer:
         return bool(self._repl.scan("/LIB", depth=0))  # littlefs minds the case
 
     def _put(self, path: str, data: bytes) -> None:
-        if self._found.get(path) != _digest(data):
+        if self._found.get(path) != digest_of(data):
             self._changed = True
             self._repl.write(path, data)
-            self._found[path] = _digest(data)
-            self._verify({path: _digest(data)})
+            self._found[path] = digest_of(data)
+            self._verify({path: digest_of(data)})
 
     def _tidy(self, slot: str) -> None:
         """Empty the old slot, and remove the source that mip installed."""
-        others = [*_ROOTS, *(folder for folder in _SLOTS if folder not in _folders(slot))]
-        stale = _files_in(self._repl.scan(*others), others)
+        others = [*ROOTS, *(folder for folder in _SLOTS if folder not in slot_folders(slot))]
+        stale = files_in(self._repl.scan(*others), others)
         self._repl.remove(path for path in stale if path not in (SLOT_PATH, *_LOADERS))
         self._remove_tree(_MIP_DRIVERS)
         if (old := "b" if slot == "a" else "a") == self._active:
-            self._remove_tree(_path(old, _MODULES))
+            self._remove_tree(slot_path(old, MODULES))
         else:
             self._discard_modules(old)

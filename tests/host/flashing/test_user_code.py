@@ -4,7 +4,7 @@ import pytest
 
 from forebay.errors import ForebayWarning, InputError
 from forebay.flashing.install import flash
-from forebay.flashing.slots import padded
+from forebay.flashing.slot_files import padded
 from forebay.flashing.user_code import compile_modules, read_modules
 from support import REFERENCE_NODE
 from support.micropython import flashed_board, needs_micropython, raw_repl

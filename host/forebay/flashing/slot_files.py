@@ -1,0 +1,69 @@
+"""The files of a slot: their names, their places on a board, and their digests."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import PurePosixPath
+
+from forebay.flashing.payload import MODULES_FOLDER, PACKAGES
+
+PROGRAM = "forebay_node/main.py"
+ROOTS = tuple(f"/lib/{package}" for package in PACKAGES)
+MODULES = f"forebay_node/{MODULES_FOLDER}"
+SET_ASIDE = ".cut"
+_CONFIG_STEP_BYTES = 2048
+
+Digests = dict[str, str]
+
+
+@dataclass(frozen=True)
+class SlotFile:
+    digest: str
+    size_bytes: int
+    data: bytes = b""  # not for a file that is kept, which the board copies itself
+
+    @classmethod
+    def of(cls, data: bytes) -> "SlotFile":
+        return cls(digest_of(data), len(data), data)
+
+
+Files = dict[str, SlotFile]  # by names such as "forebay_node/log.mpy"
+
+
+def has_modules(files: Files) -> bool:
+    return any(name.startswith(f"{MODULES}/") for name in files)
+
+
+def padded(config: bytes) -> bytes:
+    """Settings of one size, so that new ones fit in the place of the old."""
+    return config.ljust(-(-len(config) // _CONFIG_STEP_BYTES) * _CONFIG_STEP_BYTES)
+
+
+def digest_of(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
+
+
+def slot_path(slot: str, name: str) -> str:
+    return "/lib/" + name.replace("/", f"/{slot}/", 1)
+
+
+def slot_folders(slot: str) -> list[str]:
+    return [f"{root}/{slot}" for root in ROOTS]
+
+
+def module_folders(files: Files) -> list[str]:
+    """Each one before those inside it."""
+    parents = {str(parent) for name in files for parent in PurePosixPath(name).parents}
+    return sorted(parent for parent in parents if parent.startswith(MODULES))
+
+
+def files_in(found: Mapping[str, str | None], folders: Sequence[str]) -> Digests:
+    return {
+        path: digest
+        for path, digest in found.items()
+        if digest and path.rpartition("/")[0] in folders and not path.endswith(SET_ASIDE)
+    }
+
+
+def expected(slot: str, files: Files) -> Digests:
+    return {slot_path(slot, name): file.digest for name, file in files.items()}
