@@ -57,7 +57,10 @@ def decode_text(data: bytes) -> str:
         try:
             text = data.decode("utf-8")
         except UnicodeDecodeError:
-            text = data.decode("utf-8", "surrogateescape").translate(_STRAY_BYTES)
+            if re.search(rb"[\xc2-\xf4][\x80-\xbf]", data):  # perhaps UTF-8 in part
+                text = data.decode("utf-8", "surrogateescape").translate(_STRAY_BYTES)
+            else:
+                text = data.decode("cp1252", "replace")  # the same, and far quicker
     return text.lstrip("\ufeff")
 
 
