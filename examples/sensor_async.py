@@ -1,30 +1,25 @@
-"""sensor.py for asyncio: one task takes a sample each minute, and another reports their mean."""
+"""sensor.py for asyncio: one coroutine takes a sample each minute, and another reports the mean."""
 
 import asyncio
-import sys
-
-from machine import ADC, Pin
 
 from forebay_node.aio import AsyncNode
 
-probe = ADC(Pin(26 if sys.platform == "rp2" else 4))
-mean = probe.read_u16()
+samples = []
 
 
 async def sample(energy: AsyncNode) -> None:
-    global mean
     while True:
+        samples.append(energy.node.storage.battery_mv)  # your sensor goes here
+        del samples[:-10]
         await energy.sleep_ms(60_000)
-        mean += (probe.read_u16() - mean) // 4
 
 
 async def main() -> None:
     energy = AsyncNode()
     asyncio.create_task(sample(energy))  # noqa: RUF006
     while True:
-        await energy.wait(energy.node.report_uj)
-        print("reading", mean)  # your radio goes here
-        energy.node.spent(energy.node.report_uj)
+        task = await energy.next_task()
+        print(task, "reading", sum(samples) // max(len(samples), 1))  # your radio goes here
 
 
 asyncio.run(main())

@@ -1,15 +1,26 @@
 """The node for asyncio programs. The chip stays awake, because other tasks may need it."""
 
 import asyncio
+import sys
 
 from micropython import const
 
 from forebay_node.node import Node
 from forebay_wire.scales import TICKS
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
 _POLL_MS = const(20)  # a 256-byte buffer holds a whole request, so the link can wait this long
-_IDLE_POLL_MS = const(500)  # with no host about: it repeats its greeting until it is answered
 _BENCH_PATIENCE = const(50)  # polls with no task waiting, before virtual time moves on anyway
+
+
+async def _at_most(waiting: "Any", ms: int) -> None:
+    try:
+        await asyncio.wait_for(waiting, (ms + 0.5) / 1000)  # it rounds down
+    except asyncio.TimeoutError:  # noqa: UP041
+        pass
 
 
 class AsyncNode:
@@ -19,7 +30,7 @@ class AsyncNode:
         self.node = node or Node()
         self._queue = asyncio.Lock()
         self._turned = asyncio.Event()
-        self._waiting: list = []  # in how many ms each waiting task wants to look again
+        self._waiting: list = []  # on the bench: in how many ms each task wants to look again
         self._error: Exception | None = None
         self.task = asyncio.create_task(self._run())
 
@@ -38,22 +49,24 @@ class AsyncNode:
             await self._turn(found)
 
     async def sleep_ms(self, ms: int) -> None:
-        """As asyncio.sleep_ms, but in the node's time, which on the bench is virtual."""
+        """As asyncio.sleep_ms, but in the node's time, which a bench on the link sets."""
         node = self.node
         ms = int(ms)
         node.poll()
         while ms > 0:
             start_ms = node.uptime_ms
             await self._turn(ms)
+            node.poll()
             ms -= (node.uptime_ms - start_ms) & TICKS
 
     async def _turn(self, ms: int) -> None:
-        if ms < _IDLE_POLL_MS and not self.node.on_bench:  # the node's task may sleep for longer
-            await asyncio.sleep_ms(ms)
-            self.node.poll()
-        else:
-            self._waiting.append(ms)
-            await self._turned.wait()
+        """Wait for `ms`, or less if the node has news."""
+        if not self._error:
+            if self.node.on_bench:
+                self._waiting.append(ms)
+                await self._turned.wait()
+            else:
+                await _at_most(self._turned.wait(), min(ms, self.node.nap_ms))
         if self._error:
             raise self._error
 
@@ -67,20 +80,25 @@ class AsyncNode:
 
     async def _work(self) -> None:
         node = self.node
+        # Reading nothing waits until the host speaks. Only MicroPython's asyncio can do that.
+        port = hasattr(asyncio, "core") and node.link.is_repl and asyncio.StreamReader(sys.stdin)
         idle = 0
         with node:
             while True:
                 ms = min(self._waiting + [node.poll()])
+                server = node.link.server
                 if node.on_bench and (self._waiting or idle >= _BENCH_PATIENCE):
                     idle = 0
                     node.sleeper.sleep_ms(ms)
+                elif port and not (node.on_bench or (server and server.busy)):
+                    await _at_most(port.read(0), min(ms, node.nap_ms))
                 else:
                     idle += 1
-                    await asyncio.sleep_ms(min(ms, _POLL_MS if node.link.server else _IDLE_POLL_MS))
+                    await asyncio.sleep_ms(min(ms, _POLL_MS))
                 node.poll()
                 self._waiting.clear()
                 self._turned.set()
                 self._turned.clear()
                 # Lets the woken tasks run, and those that they wake, up to their next wait.
-                for _ in range(4):
+                for _ in range(6):
                     await asyncio.sleep_ms(0)

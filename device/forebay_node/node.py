@@ -165,6 +165,7 @@ class Node(Executor):
 
     def send_uj(self, airtime_us: int) -> int:
         """What a transmission costs at the present level, or without a table at full power."""
+        self._refuse_pacing()
         levels = self.config.get("levels")
         draw_uw = levels[max(self.control.level, 0)][1] if levels else self.config.get("draw_uw", 0)
         return integrate_uj(draw_uw, int(airtime_us))  # µW × µs, as nW × ms, is pJ
@@ -172,13 +173,20 @@ class Node(Executor):
     @property
     def report_uj(self) -> int:
         """What one report of a sensing task costs."""
+        self._refuse_pacing()
         return self.config.get("report_uj", 0)
+
+    def _refuse_pacing(self) -> None:
+        # A cost of 0 would let a loop of `wait` and `spent` send without any limit.
+        if "tasks" in self.config and "report_uj" not in self.config:
+            raise ValueError("a node with LoRa or several tasks must use next_task()")
 
     @property
     def interval_s(self) -> "int | None":
         """The time between a sensing task's reports at the present power."""
         power_nw = self.control.power_nw + self.config.get("reports_nw", 0)
-        return (self.report_uj * 2000 // power_nw + 1) // 2 if self.report_uj else None
+        report_uj = self.config.get("report_uj")
+        return (report_uj * 2000 // power_nw + 1) // 2 if report_uj else None
 
     def set_time(self, now_s: int) -> None:
         """Set the clock to a node time: seconds since 2020-01-01T00:00Z."""

@@ -1,13 +1,18 @@
-"""The programs in examples/, on MicroPython against the bench."""
+"""The programs in examples/ and those of earlier releases, on MicroPython against the bench."""
 
 import re
+import tomllib
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from forebay.bench import run_bench
+from forebay.forecast import Harvest
 from forebay.link import connect
 from forebay.link.node_status import read_status, set_clock
+from forebay.node import parse_node
+from forebay.node.presets import preset_text
 from forebay.node.spec import RadioLevel
 from forebay.planning import make_schedule
 from support import REFERENCE_NODE, ROOT
@@ -19,6 +24,7 @@ from support.runtime import SENSOR
 pytestmark = needs_micropython
 
 EXAMPLES = ROOT / "examples"
+RELEASED = ROOT / "tests" / "fixtures" / "programs-v1"
 _SENSOR = replace(SENSOR, sensing=replace(SENSOR.sensing, report_j=0.5, min_interval_s=30))
 
 # With the signatures of micropython-lib's lora-sx126x and lora-sync.
@@ -28,7 +34,7 @@ machine.SPI = lambda bus, baudrate, sck, mosi, miso: None
 class SX1262:
     def __init__(self, spi, cs, busy, dio1=None, dio2_rf_sw=True, dio3_tcxo_millivolts=None,
                  dio3_tcxo_start_time_us=1000, reset=None, lora_cfg=None, ant_sw=None):
-        self.dbm = 14
+        self.dbm = lora_cfg.get('output_power', 14)
     def configure(self, lora_cfg):
         self.dbm = lora_cfg['output_power']
     def get_time_on_air_us(self, payload_len):
@@ -46,7 +52,7 @@ sys.modules['lora'] = lora
 def bench(node, main):
     harvest = sunny_days(1)
     scheduled = make_schedule(node, harvest)
-    result = run_bench(scheduled.frame, node, harvest, main=main)
+    result = run_bench(scheduled.frame, node, harvest, main=main, coupling="link")
     plan = scheduled.planned.plan
     planned_j = (plan.load_power - node.base_w) @ harvest.duration_s
     assert result.blackout_s == 0
@@ -54,29 +60,62 @@ def bench(node, main):
     return result
 
 
-def test_the_lora_beacon_sends_the_planned_energy_at_the_planned_levels(tmp_path):
+def test_the_released_lora_beacon_sends_the_planned_energy_at_the_planned_levels(tmp_path):
     draw_w = {0: 0.134, 14: 0.295, 22: 0.389}
     levels = tuple(RadioLevel(*level) for level in draw_w.items())
     node = replace(REFERENCE_NODE, radio=replace(REFERENCE_NODE.radio, levels=levels, max_w=None))
     main = tmp_path / "main.py"
-    main.write_text(_LORA + (EXAMPLES / "lora_beacon.py").read_text())
+    main.write_text(_LORA + (RELEASED / "lora_beacon.py").read_text())
     result = bench(node, main)
     sent_j = [2 * draw_w[int(dbm)] for dbm in re.findall(r"sent at (\d+) dBm", result.output)]
     assert sum(sent_j) == pytest.approx(result.ledger.sent_j, abs=1)
 
 
 @pytest.mark.parametrize("name", ["sensor.py", "sensor_async.py"])
-def test_a_sensor_reports_at_the_planned_rate(name):
-    result = bench(_SENSOR, EXAMPLES / name)
-    assert result.output.count("reading") == pytest.approx(result.ledger.sent_j / 0.5, abs=1)
+@pytest.mark.parametrize("folder", [EXAMPLES, RELEASED], ids=["now", "released"])
+def test_a_sensor_reports_at_the_planned_rate(folder, name):
+    result = bench(replace(_SENSOR, sensing=replace(_SENSOR.sensing, report_j=4)), folder / name)
+    before_the_run = 3 * (folder == EXAMPLES)  # a task is due at once after each boot
+    assert -1 <= result.output.count("reading") - result.ledger.sent_j / 4 <= 1 + before_the_run
 
 
 def test_asyncio_serves_the_link_and_reports_off_the_bench_too():
     node = replace(_SENSOR, board=REFERENCE_NODE.board)
-    with flashed_board(node, main=(EXAMPLES / "sensor_async.py").read_text()) as board:
+    with flashed_board(node, main=(RELEASED / "sensor_async.py").read_text()) as board:
         with connect(board.port) as client:
             client.upload(sample_frame(node=node))
             set_clock(client, START_S)
             assert read_status(client).epoch == 0
         board.skip(200)
         assert board.output.count(b"reading") == 2  # 0.5 J at 6.3 mW
+
+
+def night_on_the_pins(preset, main, tasks=None):
+    tables = tomllib.loads(preset_text(preset))
+    tables["battery"] |= {"initial": 0.9, "final": 0.1}
+    node = parse_node(tables | ({"task": tasks} if tasks else {}))
+    night = Harvest(START_S + 3600.0 * np.arange(4), np.zeros(3), temperature_c=np.full(3, 10.0))
+    result = run_bench(make_schedule(node, night).frame, node, night, main=main)
+    assert (result.coupling, result.blackout_s) == ("pins", 0)
+    return result
+
+
+def test_the_lora_example_and_its_preset_are_legal_and_send_through_the_night(tmp_path):
+    main = tmp_path / "main.py"
+    main.write_text(_LORA + (EXAMPLES / "lora_beacon.py").read_text())
+    sent = re.findall(r"sent at .* bytes", night_on_the_pins("pico-sx1262", main).output)
+    assert set(sent) == {"sent at 14 dBm 4 bytes"}
+    assert len(sent) == pytest.approx(3 * 60, abs=3)
+    assert len(sent) * 0.123904 < 0.01 * 3 * 3600
+
+
+@pytest.mark.parametrize("name", ["sensor.py", "sensor_async.py"])
+def test_two_tasks_keep_their_intervals_through_deep_sleep_and_under_asyncio(name):
+    tasks = [
+        {"name": "sample", "energy_j": 0.2, "interval_s": 600},
+        {"name": "upload", "energy_j": 1, "interval_s": 1800},
+    ]
+    result = night_on_the_pins("feathers3", EXAMPLES / name, tasks)
+    counts = [result.output.count(f"{task['name']} reading") for task in tasks]
+    assert counts == [18, 6]
+    assert result.wakes <= 19

@@ -178,3 +178,10 @@ def test_a_bench_counts_the_runs_that_a_program_makes(tmp_path):
     tasks.plan(300_000, 0)
     counts = np.sum([tasks.take_all(600_000) for _ in range(72)], axis=0)[:, 0]
     assert counts == pytest.approx([len(times_s["sample"]), len(times_s["up"])], abs=2)
+
+
+@pytest.mark.parametrize("cost", ["node.report_uj", "node.send_uj(1000)"])
+def test_a_lora_task_cannot_be_paced_by_its_energy(tmp_path, cost):
+    script = f"node = rig.boot(NOW_S)\nnode.wait({cost})"
+    with pytest.raises(AssertionError, match="must use next_task"):
+        on_rig(tmp_path, script, node_of(task("up", 0.05, 60, 21600, LORA)))
