@@ -58,7 +58,7 @@ def run(args: argparse.Namespace) -> None:
 
 def _result(series: Series) -> dict[str, Any]:
     reading, tracks, gaps = series.reading, series.tracks, series.gaps()
-    result = {
+    result: dict[str, Any] = {
         "format": reading.format,
         "column": reading.column,
         "column_unit": reading.unit,

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 from datetime import tzinfo
-from typing import cast
+from typing import Literal, cast
 
 import numpy as np
 
@@ -37,10 +37,10 @@ class Lights:
 
     def rates(self, wall_s: Floats) -> Floats:
         into_s = wall_s - _MONDAY_S
-        lit = (
-            rate * ((into_s - on_s) % WEEK_S < off_s - on_s) for on_s, off_s, rate in self.spells
-        )
-        return sum(lit, np.zeros(len(wall_s)))
+        total = np.zeros(len(wall_s))
+        for on_s, off_s, rate in self.spells:
+            total += rate * ((into_s - on_s) % WEEK_S < off_s - on_s)
+        return total
 
     def series(self, start_s: float, end_s: float, zone: tzinfo, scale: float) -> Series:
         """In hours, split where a light switches. The lights keep the zone's daylight saving."""
@@ -62,7 +62,7 @@ class Lights:
         tracks = {"value": value, "measured_s": length_s}
         tracks |= dict.fromkeys(("bridged", "bridged_s"), np.zeros(len(value)))
         kind = cast(Kind, self.unit.kind)
-        stage = "measured" if kind == "power" else "tilted"
+        stage: Literal["measured", "tilted"] = "measured" if kind == "power" else "tilted"
         reading = Provenance("lights", self.text, self.unit.text, kind, str(zone), "start", stage)
         offset_s = standard_offset_s(zone, start_s)
         return Series(edges_s, tracks, reading, False, True, "real", offset_s, LocalTime(zone))

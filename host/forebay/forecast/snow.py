@@ -21,7 +21,7 @@ def clear_share(series: Series, plane_j_m2: Floats, tilt_deg: float) -> Floats:
     air_c = hourly.mean("air_c")
     depth_cm, fall_cm = hourly.mean("snow_depth_cm"), hourly.tracks.get("snowfall_cm")
     if fall_cm is None:
-        fall_cm = np.diff(depth_cm, prepend=np.asarray(depth_cm)[0]).clip(0)
+        fall_cm = np.append(0, np.diff(np.asarray(depth_cm))).clip(0)
     else:
         # A longer row's snow counts as one fall: spread out, it would never reach the threshold.
         fall_cm = fall_cm * max(series.reading.row_s / HOUR_S, 1)

@@ -18,7 +18,7 @@ from forebay.weather.services import DEFAULT_DAYS, SOURCES, WeatherRequest
 
 def weather_request(options: ReadOptions, node: NodeSpec | None) -> WeatherRequest:
     """What --download asks for, at --site or else at the node's own place."""
-    site = options.latitude_longitude or node_site(node and node.harvester)
+    site = options.latitude_longitude or node_site(node.harvester if node else None)
     if site is None or options.download is None:
         raise InputError(
             "--download needs the place: give --site LAT,LON, or latitude_deg and longitude_deg "

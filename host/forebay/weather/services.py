@@ -125,8 +125,8 @@ def _completed(address: str, path: str) -> str:
     """An address may stop at its host, a prefix, the API's version, or the endpoint."""
     try:
         parts = urlsplit(address)
-        usable = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
-        usable = usable and not parts.username and re.fullmatch(r"[!-~]+", address)
+        usable = parts.scheme in ("http", "https") and bool(parts.hostname) and parts.port != 0
+        usable &= not parts.username and bool(re.fullmatch(r"[!-~]+", address))
     except ValueError:
         usable = False
     if not usable:

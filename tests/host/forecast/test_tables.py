@@ -9,6 +9,7 @@ import openpyxl
 import pytest
 
 from forebay import InputError
+from forebay.forecast import formats
 from forebay.forecast.quantities import unit_in_name
 from support.forecasts import log, rates, unix
 
@@ -131,6 +132,13 @@ def test_unit_spellings(names, kind, factor, per_row):
 )
 def test_other_units_are_not_mistaken(name):
     assert unit_in_name(name) is None
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "cp1252", "utf-16"])
+def test_a_large_file_goes_on_in_the_encoding_of_its_start(read, monkeypatch, encoding):
+    monkeypatch.setattr(formats, "_MENDED_BYTES", 60)
+    text = log(["Küche,1", "Küche,2", "Küche,3"], column="sensor,E (µW/cm²)")
+    assert read(text.encode(encoding), series="Küche").total == pytest.approx(0.06)
 
 
 def test_times_of_day_take_their_date_from_start(read):

@@ -29,6 +29,7 @@ _OTHER_FILES = {
     (b"\x89HDF", b"CDF\x01", b"CDF\x02"): "HDF5 or NetCDF; export the site's series as CSV",
 }
 _START_BYTES = 16_000
+_MENDED_BYTES = 5_000_000
 
 
 def recognise(data: bytes, options: ReadOptions) -> tuple[Table, Convention]:
@@ -63,12 +64,22 @@ def _text(data: bytes) -> str:
         raise InputError("it is not text, nor an xlsx workbook; export the data as CSV")
     if re.search(r"(?im)^\[(radio|sensing|harvester|\[task\])\]", start):
         raise InputError("it is a node file; give it with --node, and the forecast as FILE")
-    text = decode_text(data).replace("\0", "")  # a logger that loses power leaves runs of NUL
+    text = _decoded(data).replace("\0", "")  # a logger that loses power leaves runs of NUL
     if fenced := re.match(r"\s*```.*\n", text[:_START_BYTES]):  # pasted from a chat or a README
         text = text[fenced.end() :].rstrip().removesuffix("```")
     if comments := re.match(r"(\s*(//|#).*\n){1,20}(?=\s*[{\[])", text[:_START_BYTES]):
         text = text[comments.end() :]  # above JSON
     return text
+
+
+def _decoded(data: bytes) -> str:
+    """Mending a mix of encodings is slow, so a large file goes on as its start shows."""
+    if len(data) <= _MENDED_BYTES or b"\0" in data[:512]:  # or UTF-16, which needs no mending
+        return decode_text(data)
+    seam = data.rfind(b"\n", 0, _MENDED_BYTES) + 1 or _MENDED_BYTES
+    start = decode_text(data[:seam])
+    encoding = "utf-8" if data[:seam].endswith(start.encode()) else "cp1252"
+    return start + str(memoryview(data)[seam:], encoding, "replace")
 
 
 def _from_sheet(sheet: Sheet, options: ReadOptions) -> tuple[Table, Convention]:
