@@ -154,7 +154,7 @@ def _store_rows(result: BenchResult) -> Iterator[_Row]:
     node, stress = result.node, result.stress
     if node.battery.capacity_j:
         life = result.battery_life_years
-        note = f"at this pace its {node.battery.cycles:,.0f} last {_years(life)}" if life else ""
+        note = f"at this pace it wears out in {_years(life)}" if life else ""
         yield "battery cycles", f"{result.battery_cycles:,.1f}", note
     if years := result.backup_years:
         note = f"at this pace it lasts {_years(years)}"

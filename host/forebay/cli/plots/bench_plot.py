@@ -19,7 +19,14 @@ _PLANNED: dict[str, Any] = {"color": look.PLANNED, "linewidth": 0.8, "ls": "--",
 
 def plot_bench(path: StrPath, result: BenchResult) -> None:
     with look.figure(path) as canvas:
-        draw_bench(list(canvas.subplots(4, sharex=True, height_ratios=(3, 3, 2, 3))), result)
+        node = result.node
+        heights = (
+            3,
+            3,
+            2 if node.supercap.capacity_j else 0.1,
+            3 if node.battery.capacity_j else 0.1,
+        )
+        draw_bench(list(canvas.subplots(4, sharex=True, height_ratios=heights)), result)
         canvas.suptitle(
             f"{headline(result).capitalize()}, on {result.interpreter}",
             x=0.01,
@@ -31,7 +38,7 @@ def draw_bench(panels: list[Axes], result: BenchResult) -> None:
     """Draw harvest, load, supercapacitor and battery on four axes that share their time."""
     harvest, load, supercap, battery = panels
     trace, node, offset_s = result.trace, result.node, result.utc_offset_s
-    edges_s, label = _bins(trace.edges_s)
+    edges_s, label = _bins(result)
     times = look.as_dates(edges_s, offset_s)
 
     def power_w(energy_j: Floats) -> Floats:
@@ -82,12 +89,15 @@ def draw_bench(panels: list[Axes], result: BenchResult) -> None:
     look.date_axis(battery, offset_s)
 
 
-def _bins(edges_s: Floats) -> tuple[Floats, str]:
+def _bins(result: BenchResult) -> tuple[Floats, str]:
     """Edges to average between, and their name. Runs of the same length get the same kind."""
-    duration_s = edges_s[-1] - edges_s[0]
+    edges_s, duration_s = result.trace.edges_s, result.duration_s
     if duration_s <= 8 * DAY_S:
-        few = len(edges_s) <= _MOST_ROWS
-        return edges_s if few else np.linspace(edges_s[0], edges_s[-1], _EVEN_BINS + 1), ""
+        # On the pins a row can be a sliver that holds a whole run.
+        if len(edges_s) <= _MOST_ROWS and result.coupling != "pins":
+            return edges_s, ""
+        bins = min(max(round(duration_s / result.node.board.step_s), 1), _EVEN_BINS)
+        return np.linspace(edges_s[0], edges_s[-1], bins + 1), ""
     step_s, label = (HOUR_S, "hourly means") if duration_s <= 32 * DAY_S else (DAY_S, "daily means")
     return np.append(np.arange(edges_s[0], edges_s[-1], step_s), edges_s[-1]), label
 
