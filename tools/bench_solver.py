@@ -1,4 +1,4 @@
-"""Time the planner against Clarabel, and show how its time and memory grow."""
+"""Time the solver against Clarabel, and show how its time and memory grow. Times are CPU time."""
 
 import argparse
 import runpy
@@ -28,9 +28,9 @@ SHAPES: dict[str, Callable[[Floats], Floats]] = {
 }
 
 
-def weather_w() -> Floats:
+def weather() -> Harvest:
     """The node's harvest in each hour of the Greensboro year that pvlib ships."""
-    return read_harvest(GREENSBORO, NODE, ReadOptions(start="2026-01-01")).energy_j / 3600
+    return read_harvest(GREENSBORO, NODE, ReadOptions(start="2026-01-01"))
 
 
 def problems(watts: Floats, step_s: float = 3600) -> dict[str, Problem]:
@@ -41,35 +41,59 @@ def problems(watts: Floats, step_s: float = 3600) -> dict[str, Problem]:
     return {"paper's problem": paper, "whole model": whole}
 
 
+def cell_problems(whole: Problem, air_c: Floats) -> dict[str, Problem]:
+    """No charge in frost, 30 cycles a year where it would use 81, and 3 J kept for a pulse."""
+    cycles = 30 * whole.epochs / HOURS_A_YEAR
+    limited = replace(
+        whole,
+        max_charge_power=np.where(np.resize(air_c, whole.epochs) > 0, 0.03, 0.0),
+        max_total_charge=cycles * whole.battery_capacity / whole.efficiency,
+        sc_reserve=3.0,
+        sc_initial=3.0,
+    )
+    tasks = [(600 / 0.05, 0.05 / 5, 1.0), (7200 / 2.0, 2.0 / 60, 1.0)]
+    return {
+        "frost, wear and a floor": limited,
+        "two tasks": replace(whole, gain=1.0, max_power=np.inf, tasks=tasks),
+    }
+
+
 def best_time_s(problem: Problem, rounds: int) -> float:
     times_s = []
     for _ in range(rounds):
-        start_s = time.perf_counter()
+        start_s = time.process_time()
         solve(replace(problem))  # a new Problem, so that checking the input is timed too
-        times_s.append(time.perf_counter() - start_s)
+        times_s.append(time.process_time() - start_s)
     return min(times_s)
 
 
-def against_clarabel(year_w: Floats, years: list[int]) -> None:
-    # The programs that the tests check the planner against.
+def against_clarabel(year: Harvest, years: list[int]) -> None:
+    # The programs that the tests check the solver against.
     convex = runpy.run_path(str(Path(__file__).parents[1] / "tests" / "support" / "convex.py"))
     print(
         "| Problem | Epochs | forebay | Clarabel | Ratio | Clarabel's status | Objectives differ |"
     )
     print("|---|---:|---:|---:|---:|---|---:|")
+    assert year.temperature_c is not None
     for count in years:
-        for name, problem in problems(np.tile(year_w, count)).items():
+        each = problems(np.tile(year.energy_j / 3600, count))
+        each |= cell_problems(each["whole model"], year.temperature_c)
+        for name, problem in each.items():
             form = "paper_program" if problem.arrival == "packet" else "whole_program"
             program, unit = convex[form](problem)
-            peer_s = []
-            for _ in range(3 if count == 1 else 1):
-                with warnings.catch_warnings(action="ignore"):  # the status tells
-                    program.solve(solver="CLARABEL", warm_start=False, accept_unknown=True)
-                peer_s.append(program.solver_stats.solve_time)
-            ours_s = best_time_s(problem, 3 + 12 // count)
+            options = {"accept_unknown": True}
+            data, steps, inverse = program.get_problem_data("CLARABEL", solver_opts=options)
+            peer_s, ours_s = [], []
+            for _ in range(3 if count == 1 else 1):  # in turns, so that both meet the same load
+                start_s = time.process_time()
+                solution = steps.solve_via_data(program, data)
+                peer_s.append(time.process_time() - start_s)
+                ours_s.append(best_time_s(problem, 3))
+            with warnings.catch_warnings(action="ignore"):  # the status tells
+                program.unpack_results(solution, steps, inverse)
             print(
-                f"| {name} | {problem.epochs:,} | {ours_s * 1e3:.1f} ms | {min(peer_s):.2f} s "
-                f"| {min(peer_s) / ours_s:.0f}× | {program.status} "
+                f"| {name} | {problem.epochs:,} | {min(ours_s) * 1e3:.1f} ms | {min(peer_s):.2f} s "
+                f"| {min(peer_s) / min(ours_s):.0f}× | {program.status} "
                 f"| {abs(program.value * unit / solve(problem).objective - 1):.0e} |",
                 flush=True,
             )
@@ -113,8 +137,9 @@ def main() -> None:
     )
     quick = parser.parse_args().quick
     warnings.simplefilter("error", UserWarning)  # an uncertified plan is no result
-    year_w = weather_w()
-    against_clarabel(year_w, [1] if quick else [1, 10])
+    year = weather()
+    year_w = year.energy_j / 3600
+    against_clarabel(year, [1] if quick else [1, 10])
     if not quick:
         growth(year_w)
         minutes(year_w)

@@ -9,7 +9,7 @@ import numpy as np
 
 from forebay.arrays import Floats
 
-_SHORT = 1000  # slots; below this LAPACK is the quicker
+_SHORT = 500  # slots; below this LAPACK is the quicker
 
 
 def padded(slots: int) -> int:
@@ -42,7 +42,7 @@ class Factors:
         band[:, 0, 1] = -across
         band[:-1, 0, 2:], band[:-1, 1, 1:3] = -links[0].T, -links[1].T
         self._band, failed = dpbtrf(band.reshape(-1, 4).T, lower=1, overwrite_ab=1)
-        return not failed and all(halving.pivots.min() > 0 for halving in self._halvings)
+        return not failed and all(halving.definite for halving in self._halvings)
 
     def solve(self, rows: Floats) -> Floats:
         from scipy.linalg.lapack import dpbtrs
@@ -94,39 +94,44 @@ class _Halving:
     """
 
     def __init__(self, diagonal: Floats, across: Floats, links: Floats) -> None:
-        self._rung = across / diagonal[0]
-        self.pivots = diagonal.copy()
-        self.pivots[1] -= self._rung * across
+        self._coupling = across / diagonal[0]
+        pivots = diagonal.copy()
+        pivots[1] -= self._coupling * across
+        self.definite = pivots.min() > 0
+        if not self.definite:  # leave such a row out, as if it were fixed
+            pivots[pivots <= 0] = np.inf
+        self._scale = np.divide(1.0, np.sqrt(pivots, out=pivots), out=pivots)
         # For each of a slot's two rows: its links to the two rows before and the two after.
-        self._links = np.concatenate((links[:, :, ::2].swapaxes(0, 1), links[:, :, 1::2]), axis=1)
-        self._links[1] += self._rung * self._links[0]
-        self._ratios = self._links / self.pivots[:, None]
+        self._links = factor = np.empty((2, 4, len(across)))
+        factor[:, :2], factor[:, 2:] = links[:, :, ::2].swapaxes(0, 1), links[:, :, 1::2]
+        factor[1] += self._coupling * factor[0]
+        factor *= self._scale[:, None]
 
     def reduce(self, diagonal: Floats, across: Floats) -> tuple[Floats, Floats, Floats]:
-        """The matrix that is left on the even slots. Call it once."""
-        links, ratios = self._links, self._ratios
-        del self._links  # a fifth of a long problem's factors
-        own = np.einsum("kin,kin->in", links, ratios)
-        cross = np.einsum("kin,kin->in", links[:, ::2], ratios[:, 1::2])
+        """The matrix that is left on the even slots."""
+        links = self._links
+        own = np.einsum("kin,kin->in", links, links)
+        cross = np.einsum("kin,kin->in", links[:, ::2], links[:, 1::2])
         diagonal, across = diagonal.copy(), across.copy()
         diagonal[:, :-1] -= own[:2]
         diagonal[:, 1:] -= own[2:]
         across[:-1] += cross[0]
         across[1:] += cross[1]
-        return diagonal, across, np.einsum("kin,kjn->ijn", links[:, :2], ratios[:, 2:])
+        return diagonal, across, np.einsum("kin,kjn->ijn", links[:, :2], links[:, 2:])
 
     def forward(self, rows: Floats) -> tuple[Floats, Floats]:
         even, odd = rows[:, ::2].copy(), rows[:, 1::2].copy()
-        odd[1] += self._rung * odd[0]
-        passed = np.einsum("kin,kn->in", self._ratios, odd)
+        odd[1] += self._coupling * odd[0]
+        odd *= self._scale
+        passed = np.einsum("kin,kn->in", self._links, odd)
         even[:, :-1] += passed[:2]
         even[:, 1:] += passed[2:]
         return even, odd
 
     def backward(self, even: Floats, odd: Floats) -> Floats:
-        odd /= self.pivots
-        odd += np.einsum("kin,in->kn", self._ratios, np.concatenate((even[:, :-1], even[:, 1:])))
-        odd[0] += self._rung * odd[1]
+        odd += np.einsum("kin,in->kn", self._links, np.concatenate((even[:, :-1], even[:, 1:])))
+        odd *= self._scale
+        odd[0] += self._coupling * odd[1]
         solution = np.empty((2, 2 * odd.shape[1] + 1))
         solution[:, ::2], solution[:, 1::2] = even, odd
         return solution

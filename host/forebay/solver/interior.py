@@ -16,9 +16,7 @@ from forebay.arrays import Floats
 from forebay.solver.banded import Factors, PeriodicFactors
 from forebay.solver.incidence import Flow, Incidence
 
-_MAX_STEPS = 200
 _TO_BOUNDARY = 0.995
-_FIRST_GAP = 0.1  # for each pair
 
 
 class _Border:
@@ -44,12 +42,21 @@ class _Border:
         np.multiply(weight, self._cost, out=self.flows)
         self.fall = float(self.flows @ self._cost)  # a sum of squares, so nothing cancels
 
+    def row_cost(self) -> Floats:
+        """What a unit of each variable costs at `prices`."""
+        cost = -self._cost
+        cost[self._matrix.budgeted] += 1.0
+        return cost
+
 
 class Search:
     """Maximises what the flows earn, subject to matrix.outflow(x) = supply.
 
     It works in units of `energy` and `price`, which should be typical of the solution.
     """
+
+    first_gap = 0.1  # for each pair
+    max_steps = 200
 
     def __init__(self, matrix: Incidence, supply: Floats, energy: float, price: float) -> None:
         self._matrix, self._energy, self._price = matrix, energy, price
@@ -70,11 +77,12 @@ class Search:
         np.minimum(x, width / 2, out=x)
         left = [self._budget / 2] if matrix.budgeted else []
         self._slack = np.concatenate((x, (width - x)[:bounded], left, offset / energy + x[:logs]))
-        self._dual = _FIRST_GAP / self._slack
-        self._dual[self._bounds :] *= self._log_scale / _FIRST_GAP
+        self._dual = self.first_gap / self._slack
+        self._dual[self._bounds :] *= self._log_scale / self.first_gap
         self._y = np.zeros_like(self._supply)
-        self._gap = float(self._bounds) * _FIRST_GAP
+        self._gap = float(self._bounds) * self.first_gap
         self._unbalanced = 1.0  # the share of the first point's imbalance that is left
+        self._history: list[float] = []  # of that share
         self._imbalance = matrix.outflow(x) - self._supply
         self._misses = 0.0  # recent steps that rounding kept from lowering it
         # Changes are relative: each slack gains `growth` of itself.
@@ -94,17 +102,23 @@ class Search:
 
     def steps(self) -> Iterator[float]:
         """Take steps while the numbers allow it, and yield each one's estimate of the gap."""
-        history = []
-        for step in range(1, _MAX_STEPS + 1):
+        for step in range(1, self.max_steps + 1):
             with np.errstate(all="ignore"):
                 moved = self._matrix.size > 0 and self._step()
-            self.stalling = step > 3 and self._unbalanced > 0.3**step
-            self.done = not moved or step == _MAX_STEPS or self._gap < 1e-18 * self._bounds
-            history.append(self._unbalanced)
-            self.jammed = step > 10 and self._unbalanced > max(0.7 * history[-6], 1e-12)
-            yield self._gap * self._energy * self._price
+            self._judge(step)
+            self.done = not moved or step == self.max_steps or self._gap < 1e-18 * self._bounds
+            yield self._error * self._energy * self._price
             if self.done:
                 return
+
+    def _judge(self, step: int) -> None:
+        self._history.append(self._unbalanced)
+        self.stalling = step > 3 and self._unbalanced > 0.3**step
+        self.jammed = step > 10 and self._unbalanced > max(0.7 * self._history[-6], 1e-12)
+
+    @property
+    def _error(self) -> float:
+        return self._gap
 
     def _step(self) -> bool:
         """Move to the next point, unless the numbers have run out."""
@@ -174,17 +188,23 @@ class Search:
         dy = factors.solve(matrix.outflow(change) - self._supply)
         np.subtract(self._pull, matrix.cost(dy, out=change), out=change)
         change *= self._weight
-        if border := self._border:
-            left, price = self._slack[bounds - 1], self._dual[bounds - 1]
-            used = self._slack[matrix.budgeted].sum() + change[matrix.budgeted].sum()
-            rise = (used + push * left / price - self._budget) / (border.fall + left / price)
-            change -= rise * border.flows
-            dy -= rise * border.prices
-            growth[bounds - 1] = (push - price - rise) * left / price
+        if self._border:
+            _, growth[bounds - 1] = self._price_budget(change, dy, push)
         np.negative(change[: matrix.bounded], out=growth[size : size + matrix.bounded])
         growth[bounds:] = change[: matrix.logarithmic]
         growth /= self._slack
         return dy
+
+    def _price_budget(self, change: Floats, dy: Floats, push: float) -> tuple[float, float]:
+        """Correct a step for the budget. Returns the changes of its price and of its slack."""
+        border, budgeted, pair = self._border, self._matrix.budgeted, self._bounds - 1
+        assert border
+        left, price = self._slack[pair], self._dual[pair]
+        used = self._slack[budgeted].sum() + change[budgeted].sum()
+        rise = (used + push * left / price - self._budget) / (border.fall + left / price)
+        change -= rise * border.flows
+        dy -= rise * border.prices
+        return rise, (push - price - rise) * left / price
 
     def _move(self, ratio: Floats, dy: Floats) -> bool:
         """Go as far as keeps everything positive. A full step multiplies the duals by `ratio`."""

@@ -20,7 +20,12 @@ class Network:
     """
 
     def __init__(
-        self, horizon: Horizon, loads: Sequence[Flow], price: float, wish: Floats | None = None
+        self,
+        horizon: Horizon,
+        loads: Sequence[Flow],
+        price: float,
+        wish: Floats | None = None,
+        method: type[Search] = Search,
     ) -> None:
         self._horizon, self._loads = horizon, loads
         floor = horizon.floor
@@ -54,7 +59,7 @@ class Network:
         matrix = Incidence(
             flows, budget if most_charge.sum() > budget[1] else None, horizon.periodic
         )
-        self.search = Search(matrix, supply, horizon.typical_energy, price)
+        self.search = method(matrix, supply, horizon.typical_energy, price)
 
     def prices(self) -> Prices:
         """The search's prices, moved into the dual's domain."""

@@ -5,19 +5,24 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from forebay.arrays import Floats
 from forebay.solver.certificate import PROMISED_GAP, ROUNDING, doubt, stated_bound
 from forebay.solver.curve import Curve
 from forebay.solver.feasibility import PhaseOne
 from forebay.solver.horizon import SC, Horizon, Prices
+from forebay.solver.idle import by_rule
 from forebay.solver.incidence import Flow
+from forebay.solver.interior import Search
 from forebay.solver.network import Network
 from forebay.solver.prices import lowest_prices
 from forebay.solver.problem import Progress
-from forebay.solver.replay import Run, leanest_route, replay
+from forebay.solver.projected import ProjectedSearch
+from forebay.solver.replay import Route, Run, leanest_route, replay
 
 # At the edge of what the allowance permits, the optimal prices are far above the load's. A search
 # that starts below them jams, and is then started again this many times higher.
 _BOOSTS = (1.0, 1e4, 1e7)
+_LONG = 1000  # slots
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,10 +42,18 @@ def optimise(
     """The best feasible run that the search finds, or else the `known` one."""
     usable = curve.without(known.tight) if known else curve
     run = known.run if known else None
+    if not curve.most.any() and (idle := run or by_rule(horizon)):  # there is nothing to choose
+        free = np.zeros(len(horizon))
+        return _certify(horizon, curve, usable, idle, 0.0, Prices(free, free, 0.0))
     worn_out = run and run.charge.sum() > 0.999 * horizon.allowance > 0
     best = None
-    for boost in _BOOSTS[1:] if worn_out else _BOOSTS:
-        run, bound, prices = _search(horizon, usable, progress, run, boost)
+    attempts = [(Search, boost) for boost in (_BOOSTS[1:] if worn_out else _BOOSTS)]
+    if len(horizon) >= _LONG and not known:
+        attempts.insert(0, (ProjectedSearch, 1.0))
+    for method, boost in attempts:
+        run, bound, prices = _search(horizon, usable, progress, run, method, boost)
+        if run is None and method is ProjectedSearch and not horizon.disproved_by(prices):
+            continue
         if run is None:
             break
         found = _certify(horizon, curve, usable, run, bound, prices)
@@ -93,21 +106,26 @@ def _certify(
 
 
 def _search(
-    horizon: Horizon, curve: Curve, progress: Progress | None, run: Run | None, boost: float
+    horizon: Horizon,
+    curve: Curve,
+    progress: Progress | None,
+    run: Run | None,
+    method: type[Search],
+    boost: float,
 ) -> tuple[Run | None, float, Prices]:
     """The best run, the best bound, and the prices that give it."""
     price, scale = _units(horizon, curve)
-    network = Network(horizon, _loads(horizon, curve), boost * price)
+    network = Network(horizon, _loads(horizon, curve), boost * price, method=method)
     search = network.search
-    aim = 1e-9 if len(horizon) < 1000 else PROMISED_GAP / 2  # short problems cost little
+    aim = 1e-9 if len(horizon) < _LONG else 0.9 * PROMISED_GAP  # short problems cost little
     objective, bound, prices = 0.0, math.inf, network.prices()
     for gap in search.steps():
         if progress:
             progress(min(max(math.log(gap / scale + aim) / math.log(aim), 0.0), 0.99))
         if search.stalling and run is None and horizon.disproved_by(network.prices()):
-            break
+            return None, -math.inf, network.prices()
         last = search.done or (search.jammed and boost < _BOOSTS[-1])
-        if gap > 30 * aim * scale and not last:
+        if gap > 10 * aim * scale and not last:
             continue
         latest = network.prices()
         if (lower := horizon.upper_bound(curve, latest)) < bound:
@@ -115,11 +133,19 @@ def _search(
         rounding = ROUNDING / 100 * max(horizon.turnover(prices), scale)
         if gap > aim * abs(bound) + rounding and not last:
             continue
-        candidate = _candidate(horizon, curve, network, latest)
+        # The search leaves a trace of energy in parts that clearly do not pay.
+        wanted = np.minimum(network.spent(), curve.demand(0.9 * latest.sc))
+        if (
+            gap > rounding
+            and bound - curve.value(wanted).sum() > aim * bound + rounding
+            and not last
+        ):
+            continue
+        candidate = _candidate(horizon, curve, wanted, network.route())
         earned = float(curve.value(candidate.spent).sum())
         if candidate.meets(horizon) and earned >= objective:
             run, objective = candidate, earned
-        if last or (run and bound - objective <= aim * objective + rounding):
+        if last or (run and bound - objective <= max(aim * objective, rounding)):
             break
     return run, bound, prices
 
@@ -141,9 +167,7 @@ def _loads(horizon: Horizon, curve: Curve) -> list[Flow]:
     ]
 
 
-def _candidate(horizon: Horizon, curve: Curve, network: Network, prices: Prices) -> Run:
-    # The search leaves a trace of energy in parts that clearly do not pay.
-    wanted = np.minimum(network.spent(), curve.demand(0.9 * prices.sc))
-    run = replay(horizon, wanted, network.route())
+def _candidate(horizon: Horizon, curve: Curve, wanted: Floats, route: Route) -> Run:
+    run = replay(horizon, wanted, route)
     spent = np.minimum(run.spent + run.spill * (wanted > 0), curve.most)
     return replace(run, spent=spent, spill=np.maximum(run.spill - (spent - run.spent), 0.0))

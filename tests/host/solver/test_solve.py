@@ -9,8 +9,10 @@ import numpy as np
 import pytest
 
 from forebay import ForebayWarning, Infeasible, Problem, solve
-from forebay.solver import demand, feasible, interior, task_power, value
+from forebay.solver import demand, feasible, task_power, value
 from forebay.solver.banded import Factors, padded
+from forebay.solver.interior import Search
+from forebay.solver.projected import ProjectedSearch
 from support import reference_file
 from support.convex import optimum, whole_program
 from support.problems import (
@@ -142,6 +144,15 @@ def test_a_year_is_certified(fields):
     certified(replace(sunny_days(365), **fields))
 
 
+def test_either_search_alone_solves_a_long_problem(monkeypatch):
+    problem, found = sunny_days(50, max_total_charge=5000, sc_reserve=2), []
+    for cut_short, other in ((ProjectedSearch, Search), (Search, ProjectedSearch)):
+        monkeypatch.setattr(other, "max_steps", 30)
+        monkeypatch.setattr(cut_short, "max_steps", 2)
+        found.append(certified(problem).objective)
+    assert found[0] == pytest.approx(found[1], rel=1e-6)
+
+
 def test_a_battery_that_spans_the_seasons_is_certified():
     lossless = {"efficiency": 1, "sc_leak": 0, "battery_leak": 0, "battery_capacity": None}
     certified(sunny_days(365, per_day=144, **lossless))
@@ -261,7 +272,7 @@ def test_demand_maximises_the_profit():
 def test_a_search_cut_short_says_so(monkeypatch):
     problem = sunny_days(5)
     best = solve(problem).objective
-    monkeypatch.setattr(interior, "_MAX_STEPS", 4)
+    monkeypatch.setattr(Search, "max_steps", 4)
     with pytest.warns(ForebayWarning, match="not certified"):
         plan = solve(problem)
     check_plan(problem, plan)
