@@ -20,7 +20,7 @@ from forebay.planning.survival import survival
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", nargs="?", metavar="FILE", help="a forecast, weather file or log; or give --site")
+    add("file", nargs="?", metavar="FILE", help="weather; or give --site, --download or --lights")
     add("--node", required=True, metavar="TOML", help="the node's description")
     add("--part", choices=PARTS, help="the part to size (default: each, while the others stay)")
     add("--margin", type=_margin, default=0.0, help="add this much, as in 20%% or 0.2 (default: 0)")
@@ -57,10 +57,8 @@ def run(args: argparse.Namespace) -> None:
     check_plot(args.sweep)
     node = _with_reports(load_node(args.node), args)
     options = read_options(args)
-    series = parse_file(args.file or None, options)
-    repeat = args.repeat or (
-        "weekly" if getattr(args, "lights", None) and args.days is None else None
-    )
+    series = parse_file(args.file or None, options, node)
+    repeat = args.repeat or ("weekly" if args.lights and not (args.days or 0) % 7 else None)
     design = Design(node, partial(harvest_of, series, options=options), repeat)
     sizes = {}
     for part in [first] if args.part else PARTS:

@@ -10,10 +10,9 @@ from numpy.typing import NDArray
 from forebay.arrays import Floats
 from forebay.forecast import Harvest
 from forebay.node.spec import NodeSpec
-from forebay.planning.formulation import utc_offset_s
 from forebay.solver.feasibility import Proof
 from forebay.solver.horizon import BATTERY, Horizon
-from forebay.units import DAY_S, iso, si, span
+from forebay.units import DAY_S, si, span
 
 Cause = Literal["darkness", "balance", "temperature", "charge_rate", "wear", "pulse", "run"]
 
@@ -49,7 +48,7 @@ def limit_of(node: NodeSpec, harvest: Harvest, horizon: Horizon, proof: Proof) -
     )
     length_s, whole = harvest.duration_s[epochs].sum(), len(epochs) == len(scarcity)
     start_s, end_s = float(harvest.edges_s[epochs[0]]), float(harvest.edges_s[epochs[-1] + 1])
-    when = f"{span(length_s)} {_between(start_s, end_s, length_s, node, harvest)}"
+    when = f"{span(length_s)} {_between(start_s, end_s, length_s, harvest)}"
     cause: Cause = "balance" if whole else "darkness"
     text = (
         f"{f'all {span(length_s)}' if whole else f'the {when}'}, with {si(harvest_j.sum(), 'J')} "
@@ -75,13 +74,8 @@ def _dearest_stretch(price: Floats, periodic: bool) -> NDArray[np.intp]:
     return max((order[first:end] for first, end in bounds), key=lambda run: price[run].sum())
 
 
-def _between(
-    start_s: float, end_s: float, length_s: float, node: NodeSpec, harvest: Harvest
-) -> str:
+def _between(start_s: float, end_s: float, length_s: float, harvest: Harvest) -> str:
     form = "%b %Y" if harvest.edges_s[-1] - harvest.edges_s[0] > 367 * DAY_S else "%b"
     form += " %H:%M" if length_s < 3 * DAY_S else ""
-    start, end = (
-        datetime.fromisoformat(iso(time_s, utc_offset_s(node, harvest)))
-        for time_s in (start_s, end_s)
-    )
+    start, end = (datetime.fromisoformat(harvest.iso(time_s)) for time_s in (start_s, end_s))
     return f"from {start.day} {start:{form}} to {end.day} {end:{form}}"

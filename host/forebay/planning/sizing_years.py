@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from forebay.forecast import Harvest
 from forebay.planning.survival import spans_whole_years
-from forebay.units import DAY_S, iso
+from forebay.units import DAY_S
 from forebay_wire.layout import JULIAN_YEAR_S
 
 Epochs = NDArray[np.intp]
@@ -44,7 +44,7 @@ def winters(harvest: Harvest) -> dict[str, Epochs]:
         starts_s, firsts, [*firsts[1:], firsts[0] + len(lap)], strict=True
     ):
         ends_s = (start_s + year_s / 2 + np.array([-_WINTER_S, _WINTER_S])) % length_s
-        begins, finishes = (iso(harvest.edges_s[0] + end_s)[:4] for end_s in ends_s)
+        begins, finishes = (harvest.iso(harvest.edges_s[0] + end_s)[:4] for end_s in ends_s)
         name = begins if begins == finishes else f"{begins}/{finishes[2:]}"
         if end > first:
             years["both ends" if ends_s[1] < ends_s[0] else name] = np.arange(first, end) % len(lap)

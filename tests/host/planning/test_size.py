@@ -252,6 +252,15 @@ def test_all_parts_come_from_one_command(size):
     assert "no panel is large enough" in out
 
 
+def test_a_pattern_of_lights_repeats_weekly(tmp_path, capsys):
+    (tmp_path / "node.toml").write_text(NODE.format(harvester="uw_per_lux = 50", stores=BATTERY))
+    flags = "--node", tmp_path / "node.toml", "--part", "battery", "--json"
+    for sunday_or_wednesday in ("2026-06-07", "2026-06-03"):
+        lights = "--lights", "400 lux on weekdays from 8 to 18", "--start", sunday_or_wednesday
+        result = json.loads(run_cli(capsys, "size", *lights, *flags).out)
+        assert result["capacity_j"] == pytest.approx(0.0011 * 62 * 3600)  # Friday to Monday
+
+
 def test_a_part_that_is_not_needed(size):
     assert json.loads(size("--part", "supercap", "--json").out)["capacity_j"] == 0
     assert "with no supercapacitor" in size("--part", "supercap").out
