@@ -16,13 +16,16 @@ if TYPE_CHECKING:
 
 _LEAST_SWING = 50  # 0.5%: if a daily swing is missed, that is under two cycles a year
 _NOISE_S = 86400  # the time constant with which the gauge's noise is forgotten
+_MOST_NOISE = 500  # 5%, the peaks of an ADC whose readings scatter by 5 mV of a lithium cell
+_LAG_S = 15  # for each step of noise: 2 h at the most, which flattens a daily swing by a tenth
 _MOST_CREDIT = 16  # overdrafts: over half a year's allowance, so summer can save for winter
 
-# The places in the controller's `memory`.
-_DEBT = 6  # the discharge beyond the allowance, in 256ths of a step of FULL of both stores
+# The places in the controller's `memory`. All but _LAST are in 256ths of a step of FULL.
+_DEBT = 6  # the discharge beyond the allowance, as a content of both stores
 _TURN = 7  # the battery's highest content while it charges; minus its lowest while it discharges
-_LAST = 8  # its content at the last step
-_NOISE = 9  # the most that it has lately fallen beyond what the load can explain, in 256ths
+_SMOOTH = 8  # its filtered content
+_LAST = 9  # its last reading
+_NOISE = 10  # the most that a reading has lately fallen without a cause
 
 
 def count_wear(control: "Controller", schedule: "Schedule", step_s: int, battery: int) -> None:
@@ -32,29 +35,38 @@ def count_wear(control: "Controller", schedule: "Schedule", step_s: int, battery
         return
     part = FULL - control.sc_part
     load = control.content16(schedule.floor_nw + control.power_nw, step_s) // 16
-    unexplained = memory[_LAST] - battery - mul_div(min(load, FULL), FULL, part or 1) - 1
-    noise = memory[_NOISE] - mul_div(memory[_NOISE], step_s, max(step_s, _NOISE_S))
-    memory[_NOISE] = noise = max(noise, min(unexplained, FULL // 20) * 256)
-    memory[_LAST] = battery
-    # Noise stretches a swing at both ends, by about its own size in all.
-    noise //= 256
-    swing = _LEAST_SWING + 2 * noise
-    turn, level, drawn = memory[_TURN], battery + 1, 0
+    level = _smoothed(memory, step_s, battery, mul_div(min(load, FULL), FULL, part or 1))
+    # Smoothing leaves about a quarter of the noise, which must not pass for a turning point.
+    swing = _LEAST_SWING * 256 + memory[_NOISE] // 2
+    turn, drawn = memory[_TURN], 0
     if turn < 0:
         if level < -turn:
             drawn, turn = -turn - level, -level
         elif level > swing - turn:
             turn = level
     elif level < turn - swing:
-        drawn, turn = turn - level - noise, -level
+        drawn, turn = turn - level, -level
     else:
         turn = max(turn, level)
     memory[_TURN] = turn
     allowed = control.content16(layout.expand(guide[layout.WEAR]) * schedule.unit_nw, step_s * 16)
     most = _MOST_CREDIT * _overdraft(guide)
-    memory[_DEBT] = min(
-        max(memory[_DEBT] + mul_div(drawn * 256, part, FULL) - allowed, -most), most
-    )
+    memory[_DEBT] = min(max(memory[_DEBT] + mul_div(drawn, part, FULL) - allowed, -most), most)
+
+
+def _smoothed(memory: list, step_s: int, battery: int, most_drawn: int) -> int:
+    """The battery's content, above 0, and low-pass filtered as much as its gauge needs."""
+    # A fall that the load cannot explain is noise.
+    unexplained = min(memory[_LAST] - battery - most_drawn, _MOST_NOISE)
+    memory[_LAST] = battery
+    noise = memory[_NOISE] - mul_div(memory[_NOISE], step_s, max(step_s, _NOISE_S))
+    memory[_NOISE] = noise = max(noise, unexplained * 256)
+    level = battery * 256 + 1
+    lag_s = noise // 256 * _LAG_S
+    if lag_s:
+        level += mul_div(memory[_SMOOTH] - level, lag_s, lag_s + step_s)
+    memory[_SMOOTH] = level
+    return level
 
 
 def _overdraft(guide: bytes) -> int:

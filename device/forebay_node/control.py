@@ -42,7 +42,7 @@ _WEATHER = 2  # the harvest beyond the guide's, over _WEATHER_S
 _BIAS = 3  # the same over _BIAS_S
 _USUAL = 4  # the guide's own harvest over _BIAS_S
 _GAUGE_LOSS = 5  # how far below FULL the gauge seems to stop
-_PLACES = 10  # the rest are cascade.py's
+_PLACES = 11  # the rest are cascade.py's
 
 
 def mul_div(value: int, times: int, over: int) -> int:

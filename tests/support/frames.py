@@ -1,5 +1,7 @@
 """Schedules that need no planner."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from forebay.frame import Guide, Schedule, encode
@@ -21,6 +23,15 @@ def sample_guide(starts_s):
         lookahead=rows * 0,
         knee=rows * 0.8,
         reserve=rows * 0.1,
+    )
+
+
+def cascade_guide(starts_s):
+    """The same as a version 2 guide, with 3 mW of wear."""
+    guide = sample_guide(starts_s)
+    rows = np.ones_like(guide.reserve)
+    return replace(
+        guide, knee=None, direct_w=guide.low_w * 2, wear_w=rows * 0.003, overdraft=rows * 1.5
     )
 
 

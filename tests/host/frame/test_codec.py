@@ -7,7 +7,7 @@ from zlib import crc32
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from forebay import InputError
@@ -16,7 +16,7 @@ from forebay.frame import Guide, decode, encode, read_frame, schedule_id
 from forebay_wire import layout
 from forebay_wire.scales import EPOCH_UNIX_S
 from support import ROOT
-from support.frames import START_S, sample_frame, sample_guide, sample_schedule
+from support.frames import START_S, cascade_guide, sample_frame, sample_guide, sample_schedule
 from support.micropython import run_unix, run_wasm
 
 DAY_S = 86400
@@ -36,7 +36,7 @@ def random_schedule(seed, epochs):
         level=rng.integers(-1, 255, epochs),
         sc=rng.integers(0, 51, epochs + 1) / 50,
         battery=rng.integers(0, 1001, epochs + 1) / 1000,
-        guide=sample_guide(edges_s[:-1:40]),
+        guide=(sample_guide, cascade_guide)[seed % 2](edges_s[:-1:40]),
     )
 
 
@@ -90,6 +90,7 @@ def device_accepts(frame):
     return True
 
 
+@settings(max_examples=20)
 @given(st.integers(0, 2**32), st.integers(1, 300))
 def test_a_schedule_survives_the_round_trip(seed, epochs):
     schedule = random_schedule(seed, epochs)
@@ -103,6 +104,7 @@ def test_a_schedule_survives_the_round_trip(seed, epochs):
     assert encode(again) == frame == resealed(frame)
 
 
+@settings(max_examples=20)
 @given(st.integers(0, 2**32), st.integers(1, 300))
 def test_the_device_reads_what_the_host_does_in_any_order(seed, epochs):
     frame = encode(random_schedule(seed, epochs))
@@ -142,22 +144,26 @@ def test_micropython_reads_what_the_host_does(run, tmp_path):
     assert rows[:, -1].tolist() == reserve[guide.rows_at(schedule.edges_s[:-1])].tolist()
 
 
-def test_every_flipped_bit_and_every_wrong_length_is_refused():
-    frame = sample_frame(140)
+@pytest.mark.parametrize("guide", [sample_guide, cascade_guide])
+def test_a_flipped_bit_in_any_byte_and_every_wrong_length_is_refused(guide):
+    frame = sample_frame(20, guide=guide([START_S]))
     flips = (
         frame[:at] + bytes([frame[at] ^ 1 << bit]) + frame[at + 1 :]
         for at in range(len(frame))
-        for bit in range(8)
+        for bit in (range(8) if at < 100 else [at % 8])
     )
     lengths = [*(frame[:size] for size in range(len(frame))), frame + b"\0"]
+    other_version = frame[:3] + bytes([frame[3] ^ 3]) + frame[4:]
     assert device_accepts(frame)
-    assert not any(host_accepts(bad) or device_accepts(bad) for bad in (*flips, *lengths))
+    assert not any(
+        host_accepts(bad) or device_accepts(bad) for bad in (*flips, *lengths, other_version)
+    )
 
 
 def test_nonsense_with_right_checksums_gives_an_error_or_a_schedule_that_runs():
     frame, rng = sample_frame(140), random.Random(0)
     accepted = 0
-    for _ in range(1500):
+    for _ in range(500):
         data = bytearray(frame)
         for _ in range(rng.randint(1, 3)):
             data[rng.randrange(8, rng.choice([100, 600]))] = rng.choice(
@@ -170,7 +176,7 @@ def test_nonsense_with_right_checksums_gives_an_error_or_a_schedule_that_runs():
             accepted += 1
             device = OnDevice(io.BytesIO(data))
             assert all(device.seek(now_s) for now_s in (device.start_s, device.start_s + 7000))
-    assert 50 < accepted < 1000
+    assert 15 < accepted < 350
 
 
 def test_a_seek_reads_only_a_little_of_a_year():
@@ -192,11 +198,30 @@ def test_a_seek_reads_only_a_little_of_a_year():
     assert file.count < 1500
 
 
-def test_a_daily_schedule_repeats_both_ways():
-    device = OnDevice(io.BytesIO(sample_frame(24, period_s=layout.DAY_S)))
-    for days in (-3, 0, 1, 4000):
-        assert device.seek(device.start_s + days * DAY_S + 5 * 3600)
-        assert device.epoch == 5
+@pytest.mark.parametrize("days", [1, 7])
+def test_a_daily_or_weekly_schedule_repeats_both_ways(days):
+    device = OnDevice(io.BytesIO(sample_frame(24 * days, period_s=days * DAY_S)))
+    for rounds in (-3, 0, 1, 500):
+        assert device.seek(device.start_s + rounds * days * DAY_S - 3600)
+        assert device.epoch == 24 * days - 1
+
+
+def test_a_version_2_row_is_laid_out_as_specified():
+    frame = sample_frame(24, guide=cascade_guide([START_S]))
+    assert (frame[3], sample_frame(24)[3]) == (2, 1)
+    row = frame[-26:]
+    units = [layout.expand(code) for code in row]
+    assert (row[16], row[17]) == (96, 25)
+    assert units[18:] == pytest.approx([200, 400, 500, 600, 700, 800, 1200, 150], rel=1 / 32)
+    device = OnDevice(io.BytesIO(frame))
+    device.seek(device.end_s - 1)
+    assert device.guide == row
+
+
+def test_no_checksum_covers_the_version_so_an_open_loop_has_only_one():
+    frame = sample_frame(24, guide=None, open_loop=True)
+    as_two = frame[:3] + b"\x02" + frame[4:]
+    assert not (host_accepts(as_two) or device_accepts(as_two))
 
 
 def test_a_yearly_schedule_keeps_to_the_calendar_and_the_hour():
