@@ -21,6 +21,7 @@ Rows = NDArray[np.int64]
 
 _BATTERY = layout.BATTERY_CHANGE
 _BITS = 1 << np.arange(layout.FIELDS)
+_VARINT_SHIFTS = np.arange(0, 35, 7)
 _BLOCK_EPOCHS = 128  # bounds the work of a seek
 
 
@@ -66,12 +67,13 @@ def _pack(rows: Rows, first_epoch: int) -> bytes:
     fields[0, layout.SC] = sc
     fields[1:, _BATTERY] = np.diff(rows[:, _BATTERY])
     changes = np.diff(fields, axis=0)
-    records = [
-        {"mask": mask, "changes": [change for change in row if change]}
-        for mask, row in zip(((changes != 0) @ _BITS).tolist(), changes.tolist(), strict=True)
-    ]
-    block = {"first_epoch": first_epoch, "battery": battery, "sc": sc, "records": records}
-    return bytes(BLOCK.build(block))
+    # BLOCK's bytes, all at once: to build a year with it would take longer than to plan one.
+    zigzags = (changes << 1) ^ (changes >> 63)
+    records = np.column_stack([(changes != 0) @ _BITS, zigzags])
+    written = np.column_stack([np.ones(len(changes), dtype=bool), changes != 0])
+    groups = np.append([first_epoch, battery, sc], records[written])[:, None] >> _VARINT_SHIFTS
+    coded = (groups & 0x7F) | (groups > 0x7F) << 7
+    return coded[(groups > 0) | (_VARINT_SHIFTS == 0)].astype(np.uint8).tobytes()
 
 
 def unpack_records(blocks: Sequence[Block], unit_w: float) -> dict[str, Any]:

@@ -34,13 +34,13 @@ from forebay.units import HOUR_S
 from forebay_wire import layout
 
 _MOST_HELD = 0.9  # of the battery; the supercapacitor holds the rest of the reserve
-_FEW_DAYS = 60
-_EVERY_DAYS = 5
-_SOME_SKILL = 0.05
 
 # A full supercapacitor is evidence of bright weather: the odds of a class grow by this factor's
 # exponential for each standard deviation of light, from half full to full.
 _EVIDENCE = 1.0
+
+# The battery's price takes the harvest to be known, and an hour's varies more than its class.
+_CAUTION = 1.5
 
 # The node can only cut its discharge, so the guide errs towards too much.
 _WEAR_PRICE_SHARE = 0.8
@@ -71,7 +71,7 @@ def cascade_rows(
 
     raw = classes_of(outlook, battery)
     weather = with_warmth(levelled(raw, buffer_j), outlook, node.battery, buffer is not None)
-    share = 0.9 if buffer else 1.0
+    share = 0.7 if buffer else 1.0
     price = water_values(
         weather, battery, demand, held_j, day.battery_final, lambda done: progress(share * done)
     ).mean(axis=2)
@@ -80,16 +80,10 @@ def cascade_rows(
     drawn = price + battery.wear_price
     if buffer:
         direct_w = _from_buffer_w(
-            raw,
-            outlook.skill,
-            buffer,
-            demand,
-            drawn,
-            sc_w,
-            lambda done: progress(share + (1 - share) * done),
+            raw, buffer, demand, drawn, sc_w, lambda done: progress(share + (1 - share) * done)
         )
     else:
-        direct_w = _unbuffered_w(raw, demand, drawn)
+        direct_w = _unbuffered_w(raw, demand, _CAUTION * drawn)
     useful_w = outlook.mean_j / HOUR_S - storing_loss_w(weather, battery, low_w, high_w)
     return {
         "low_w": low_w,
@@ -103,7 +97,6 @@ def cascade_rows(
 
 def _from_buffer_w(
     weather: WeatherClasses,
-    skill: Floats,
     buffer: PooledStore,
     demand: Demand,
     battery_price: Floats,
@@ -111,22 +104,11 @@ def _from_buffer_w(
     progress: Callable[[float], None],
 ) -> Floats:
     """The power at each content of the supercapacitor, if what overflows it is lost."""
-    # It forgets in days, and the season moves in weeks, so only every few days need be run.
-    days = np.flatnonzero((np.arange(len(skill)) % _EVERY_DAYS == 0) | (skill[:, 0] > _SOME_SKILL))
-    days = days if len(skill) > _FEW_DAYS else np.arange(len(skill))
-    hours = (24 * days[:, None] + np.arange(24)).ravel()
-    unlimited_w = np.full((len(hours), 1), math.inf)
-    sample = WeatherClasses(
-        weather.surplus_w[hours],
-        weather.stays[hours],
-        unlimited_w,
-        weather.wraps and len(skill) <= _FEW_DAYS,
-    )
-    ceiling = battery_price[days, :, MIDDLE]
+    weather = replace(weather, max_charge_w=np.full_like(weather.max_charge_w, math.inf))
+    ceiling = battery_price[..., MIDDLE]
     price = water_values(
-        sample, buffer, demand, 0 * ceiling, buffer.capacity_j / 2, progress, ceiling.ravel()
+        weather, buffer, demand, 0 * ceiling, buffer.capacity_j / 2, progress, ceiling.ravel()
     )
-    price = price[np.searchsorted((days[1:] + days[:-1]) / 2, np.arange(len(skill)))]
     odds = np.exp(_EVIDENCE * np.outer(LIGHT, 2 * KNOTS - 1))
     power_w = demand.by_hour_w((price * odds / odds.sum(axis=0)).sum(axis=2))
     # Once it is full it says no more, so the power must be enough for the brightest class.

@@ -12,11 +12,11 @@ from forebay.units import HOUR_S
 
 # The means of a normal distribution's fifths and thirds, in standard deviations.
 LIGHT = np.array([-1.45, -0.55, 0.0, 0.55, 1.45])
-_WARMTH = np.array([-1.1, 0.0, 1.1])
+_WARMTH = np.array([-1.1, 0.0, 1.1]) - 0.4  # an early frost costs more than a late one gains
 
 _DARKEST = 0.05  # of the usual harvest
 _LIGHT_LASTS = 0.5  # a class of light outlasts this share of a day's harvest, on average
-WARMTH_LASTS_H = 96  # as a weather system does
+WARMTH_LASTS_H = 168  # a cold or a mild spell, on average
 
 
 @dataclass(frozen=True, eq=False)

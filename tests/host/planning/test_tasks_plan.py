@@ -138,7 +138,7 @@ def test_a_weekly_guide_saves_on_friday_for_the_weekend():
     )
     duller = hours(*np.tile(0.8 * OFFICE, 4))
     knows, not_knows = (run_in_process(encode(each), INDOOR, duller) for each in (weekly, blind))
-    assert knows.fraction_of_optimum > 0.995 > not_knows.fraction_of_optimum
+    assert knows.fraction_of_optimum > 0.998 > not_knows.fraction_of_optimum
 
 
 def test_several_weeks_become_their_mean():
