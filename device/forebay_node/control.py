@@ -120,6 +120,11 @@ class Controller:
         self.level = -1
         self.mode = MODE_SAFE
 
+    def forget_schedule(self) -> None:
+        """Start afresh on a new schedule. What it knows of the gauge and of wear still holds."""
+        self.memory[:_GAUGE_LOSS] = [0] * _GAUGE_LOSS
+        self.mode = MODE_SAFE
+
     def decide(
         self,
         schedule: "Schedule | None",

@@ -118,3 +118,10 @@ def test_debt_cuts_what_the_battery_gives_first(debt, low_mw, direct_mw):
         node.memory[6] = round(debt * 256 * FULL / 2)
         node.decide(schedule_of(2, overdraft=0.5), 60, sc, HALFWAY, False)
         assert node.power_nw / 1e6 == approx(wanted_mw, abs=0.1)
+
+
+def test_a_new_schedule_clears_the_doubts_about_the_old_one_but_not_the_debt():
+    node, debt = worn(daily(2, 0.1))
+    assert node.memory[0] > 0
+    node.forget_schedule()
+    assert (node.memory[:5], node.memory[6] / 256 / 9000) == ([0] * 5, debt)

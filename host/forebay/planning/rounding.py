@@ -131,7 +131,10 @@ class _RoundedNode:
         sc_ahead_j = sc_j - epoch.sc_j
         # What the supercapacitor has in hand may yet have to pass through the battery's loss.
         worth_j = min(sc_ahead_j, sc_ahead_j * self._problem.efficiency)
-        return max(epoch.reserve_j, epoch.battery_j - worth_j) - battery_j
+        # No cut of the load can bring the battery above what it could be charged to.
+        charge_j = self._problem.efficiency * min(epoch.max_charge_j, epoch.harvest_j)
+        reserve_j = min(epoch.reserve_j, self.battery_j * epoch.battery_kept + charge_j)
+        return max(reserve_j, epoch.battery_j - worth_j) - battery_j
 
     def _choose_charge_share(self, epoch: _Epoch, limited: bool) -> float:
         """Rounded down, which spares the loss, unless the battery could not catch up later."""

@@ -6,16 +6,27 @@ from functools import cache
 import numpy as np
 import pytest
 
-from forebay.bench import run_in_process
+from forebay.bench import run_bench, run_in_process
 from forebay.emulator.faults import AgedBattery, CoveredPanel, GaugeError, LostClock
 from forebay.forecast import ReadOptions, read_harvest
-from forebay.node.spec import Battery, Supercap
+from forebay.node.spec import Battery, Board, NodeSpec, Sensing, Supercap, Task
 from forebay.planning import make_schedule
 from forebay_wire.commands import MODE_FEEDBACK, MODE_PLAN
-from support import REFERENCE_NODE as NODE
-from support import reference_file
-from support.benches import scaled
+from support import REFERENCE_NODE, reference_file
+from support.benches import scaled, sunny_days
 from support.weather import greensboro
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*at or below 0 °C")
+
+NODE = replace(REFERENCE_NODE, board=Board(step_s=900))
+HOURLY = Board(step_s=3600)
+COLD = NodeSpec(
+    supercap=Supercap(25, 1, 3, leak_per_day=0.05, initial=0.5),
+    battery=Battery(530, efficiency=0.8, initial=0.9, final=0.2, min_charge_c=0),
+    base_w=60e-6,
+    sensing=Sensing(0.03, 15, 3600),
+    board=HOURLY,
+)
 
 
 @cache
@@ -123,6 +134,67 @@ def test_planned_on_one_real_year_and_run_on_the_next():
         replace(both, edges_s=both.edges_s[:8761], energy_j=year_j)
         for year_j in np.split(both.energy_j, 2)
     )
-    result = run_in_process(make_schedule(NODE, first, typical=True).frame, NODE, second)
+    node = replace(NODE, board=Board(step_s=1800))
+    result = run_in_process(make_schedule(node, first, typical=True).frame, node, second)
     assert result.blackout_s == 0
     assert result.fraction_of_optimum > 0.98
+
+
+def test_two_tasks_on_one_store_do_well_with_a_step_of_an_hour():
+    tasks = Task("sample", 0.5, 60, 1800), Task("upload", 4, 300, 7200)
+    node = replace(NODE, radio=None, listed_tasks=tasks, supercap=Supercap(), board=HOURLY)
+    _, harvest, other = autumn()
+    result = run_in_process(make_schedule(node, harvest).frame, node, other)
+    assert [done.missed for done in result.tasks.values()] == [0, 0]
+    assert result.fraction_of_optimum > 0.975
+
+
+def winter(frost_days, seed=0):
+    """Ten weeks of about 1 mW, at -8 °C between two days and at 8 °C otherwise."""
+    harvest = sunny_days(70, seed=seed)
+    day = np.arange(70 * 24) / 24
+    air_c = np.where((frost_days[0] <= day) & (day < frost_days[1]), -8.0, 8.0)
+    return replace(
+        scaled(harvest, 6000 / harvest.energy_j.sum()), temperature_c=air_c, typical=True
+    )
+
+
+def test_a_supercapacitor_carries_the_work_through_a_frost_that_is_early_and_long():
+    frame, actual = make_schedule(COLD, winter((25, 45))).frame, winter((15, 55), seed=1)
+    result = run_in_process(frame, COLD, actual)
+    assert result.blackout_s == 0
+    assert result.fraction_of_optimum > 0.975
+    unaware = make_schedule(replace(COLD, battery=replace(COLD.battery, min_charge_c=None)), actual)
+    assert run_in_process(unaware.frame, COLD, actual).fraction_of_optimum < 0.965
+
+
+def test_a_lone_battery_keeps_enough_for_a_frost_that_is_early_and_long():
+    node, actual = replace(COLD, supercap=Supercap()), winter((15, 55), seed=1)
+    assert run_in_process(make_schedule(node, winter((25, 45))).frame, node, actual).blackout_s == 0
+    assert run_in_process(make_schedule(node, winter((0, 0))).frame, node, actual).blackout_s > 0
+
+
+def test_the_node_keeps_to_its_allowance_of_wear_in_weather_that_tempts_it():
+    free = replace(
+        COLD, supercap=Supercap(), battery=replace(COLD.battery, initial=0.5, final=None)
+    )
+    bound = replace(free, battery=replace(free.battery, cycles=150, life_years=10))
+    # The plan, for far less light, is far within the allowance and puts no price on wear.
+    planned, actual = scaled(winter((0, 0)), 0.3), scaled(winter((0, 0), seed=1), 2)
+    worn, kept = (
+        run_in_process(make_schedule(node, planned).frame, node, actual).battery_cycles
+        for node in (free, bound)
+    )
+    allowed, overdraft, filled = 15 * 70 / 365.25, 15 * 0.04, 0.5
+    assert allowed < kept < allowed + overdraft + filled < worn / 2
+
+
+def test_micropython_steers_a_version_2_schedule_as_cpython_does():
+    node = replace(COLD, battery=replace(COLD.battery, cycles=20, life_years=10))
+    planned, actual = (
+        each.resample(each.edges_s[:145]) for each in (winter((3, 9)), winter((2, 4), seed=1))
+    )
+    frame = make_schedule(node, planned).frame
+    on_board, here = run_bench(frame, node, actual), run_in_process(frame, node, actual)
+    assert (on_board.trace.mode == MODE_FEEDBACK).mean() > 0.5
+    assert on_board.objective == pytest.approx(here.objective, rel=2e-3)

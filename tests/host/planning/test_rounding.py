@@ -3,8 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from forebay.node.spec import Battery, Sensing, Supercap
-from forebay.planning import make_schedule
+from forebay.forecast import Harvest
+from forebay.node.spec import Battery, NodeSpec, Sensing, Supercap
+from forebay.planning import make_schedule, plan_node
+from forebay.planning.rounding import round_plan
 from forebay.solver import value
 from support import REFERENCE_NODE as NODE
 from support.benches import sunny_days
@@ -71,3 +73,21 @@ def test_a_year_on_the_reference_node_is_small_and_exact():
     scheduled = make_schedule(NODE, greensboro(NODE))
     check(scheduled)
     assert len(scheduled.frame) < 4.5 * 8760
+
+
+def test_a_battery_that_frost_leaves_short_does_not_stop_the_supercapacitors_load():
+    # The battery falls 0.5 J behind its plan, and can never make that up.
+    node = NodeSpec(
+        supercap=Supercap(25, 1, 3, initial=1),
+        battery=Battery(1000, initial=0.4, final=0.5, min_charge_c=0),
+        sensing=Sensing(0.036, 1, 3600),
+    )
+    planned = plan_node(
+        node,
+        Harvest(
+            np.arange(4) * 3600.0, np.array([177.0, 0, 0]), temperature_c=np.array([9.0, -9, -9])
+        ),
+    )
+    behind = replace(planned.problem, battery_initial=planned.problem.battery_initial - 0.5)
+    splits = round_plan(replace(behind, max_charge_power=[100 / 3600, 0, 0]), planned.plan)
+    assert splits.power_w[1:] == pytest.approx(planned.plan.power[1:], rel=0.03)
