@@ -57,7 +57,8 @@ def reserve_fraction(
         if air_c is not None:
             colder_c, warmer_c = air_c - luck.colder_c * sigmas, air_c + luck.colder_c * sigmas
             limit_w = np.minimum(*map(node.battery.charge_limit_w, (colder_c, warmer_c)))
-            locked_j += least_battery_j(node.battery, colder_c) - hard_j
+            # The file's coldest night is an extreme already, so no spell is added to it.
+            locked_j += least_battery_j(node.battery, air_c - _LASTING.colder_c * sigmas) - hard_j
         hours = round(luck.hours * rest) if luck.hours else None
         need_j = np.maximum(need_j, _need_j(surplus_w, limit_w, locked_j, hours, store, buffer))
     need_j = by_day(np.quantile(need_j[:, : outlook.days * 24], quantile, axis=0))

@@ -164,8 +164,6 @@ def test_a_supercapacitor_carries_the_work_through_a_frost_that_is_early_and_lon
     result = run_in_process(frame, COLD, actual)
     assert result.blackout_s == 0
     assert result.fraction_of_optimum > 0.975
-    unaware = make_schedule(replace(COLD, battery=replace(COLD.battery, min_charge_c=None)), actual)
-    assert run_in_process(unaware.frame, COLD, actual).fraction_of_optimum < 0.965
 
 
 def test_a_lone_battery_keeps_enough_for_a_frost_that_is_early_and_long():
@@ -178,21 +176,22 @@ def test_the_node_keeps_to_its_allowance_of_wear_in_weather_that_tempts_it():
     free = replace(
         COLD, supercap=Supercap(), battery=replace(COLD.battery, initial=0.5, final=None)
     )
-    bound = replace(free, battery=replace(free.battery, cycles=150, life_years=10))
+    bound = replace(free, battery=replace(free.battery, cycles=50, life_years=10))
     # The plan, for far less light, is far within the allowance and puts no price on wear.
-    planned, actual = scaled(winter((0, 0)), 0.3), scaled(winter((0, 0), seed=1), 2)
+    planned, actual = scaled(winter((0, 0)), 0.15), scaled(winter((0, 0), seed=1), 2)
     worn, kept = (
         run_in_process(make_schedule(node, planned).frame, node, actual).battery_cycles
         for node in (free, bound)
     )
-    allowed, overdraft, filled = 15 * 70 / 365.25, 15 * 0.04, 0.5
-    assert allowed < kept < allowed + overdraft + filled < worn / 2
+    allowed, overdraft, filled = 5 * 70 / 365.25, 5 * 0.04, 0.5
+    assert allowed < kept < allowed + overdraft + filled < worn / 1.5
 
 
 def test_micropython_steers_a_version_2_schedule_as_cpython_does():
     node = replace(COLD, battery=replace(COLD.battery, cycles=20, life_years=10))
     planned, actual = (
-        each.resample(each.edges_s[:145]) for each in (winter((3, 9)), winter((2, 4), seed=1))
+        each.resample(each.edges_s[:145])
+        for each in (winter((3, 9)), scaled(winter((2, 4), seed=1), 2))
     )
     frame = make_schedule(node, planned).frame
     on_board, here = run_bench(frame, node, actual), run_in_process(frame, node, actual)

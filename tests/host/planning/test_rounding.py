@@ -76,18 +76,11 @@ def test_a_year_on_the_reference_node_is_small_and_exact():
 
 
 def test_a_battery_that_frost_leaves_short_does_not_stop_the_supercapacitors_load():
-    # The battery falls 0.5 J behind its plan, and can never make that up.
+    battery = Battery(1000, final=0.5, min_charge_c=0)
     node = NodeSpec(
-        supercap=Supercap(25, 1, 3, initial=1),
-        battery=Battery(1000, initial=0.4, final=0.5, min_charge_c=0),
-        sensing=Sensing(0.036, 1, 3600),
+        supercap=Supercap(25, 1, 3, initial=1), battery=battery, sensing=Sensing(1, 1, 3600)
     )
-    planned = plan_node(
-        node,
-        Harvest(
-            np.arange(4) * 3600.0, np.array([177.0, 0, 0]), temperature_c=np.array([9.0, -9, -9])
-        ),
-    )
-    behind = replace(planned.problem, battery_initial=planned.problem.battery_initial - 0.5)
-    splits = round_plan(replace(behind, max_charge_power=[100 / 3600, 0, 0]), planned.plan)
-    assert splits.power_w[1:] == pytest.approx(planned.plan.power[1:], rel=0.03)
+    frost = Harvest(np.arange(4) * 3600.0, np.zeros(3), temperature_c=np.full(3, -9.0))
+    planned = plan_node(node, frost)
+    splits = round_plan(replace(planned.problem, battery_initial=499.5), planned.plan)
+    assert splits.power_w == pytest.approx(planned.plan.power, rel=0.03)
