@@ -1,5 +1,7 @@
 """Planted values are recovered from the emulator's logs within 5%, or withheld."""
 
+import json
+import re
 from dataclasses import replace
 from functools import cache
 
@@ -11,25 +13,35 @@ from forebay.bench import run_bench
 from forebay.emulator.faults import Adc, AgedBattery, ExtraLoad, LostClock, Reset
 from forebay.logs import learn
 from forebay.logs.download import NodeLog
-from forebay.node.spec import Battery, Supercap
+from forebay.logs.export import write_log_csv
+from forebay.node.spec import Battery, Event, Supercap, Task
 from forebay.planning import make_schedule
-from support import REFERENCE_NODE
+from forebay.units import iso
+from support import REFERENCE_NODE, run_cli
 from support.benches import scaled
 from support.runtime import with_board
 from support.weather import greensboro
 
 FACTOR, BASE_W = 0.7, 0.002
-NODE = replace(REFERENCE_NODE, base_w=0.0015)
+NODE = with_board(replace(REFERENCE_NODE, base_w=0.0015), step_s=1800)
 METERED = with_board(NODE, monitor="ina226", i2c_sda_pin=4, i2c_scl_pin=5)
 BOTH = pytest.mark.parametrize("node", [NODE, METERED], ids=["balance", "monitor"])
+_TOML = """
+harvester = {rated_w = 0.08, converter_efficiency = 0.8, site_factor = %g}
+supercap = {capacitance_f = 6, min_v = 1.0, max_v = 2.7, leak_per_day = 0.25}
+battery = {capacity_mah = 130, nominal_v = 3.7, efficiency = 0.75, leak_per_day = 0.0017}
+load = {base_w = 0.002}
+"""
 
 
 @cache
 def planted(node, seed=0, days=28, faults=(), factor=FACTOR):
-    weather = greensboro(node, f"2027-0{3 + 2 * seed}-01", days)
+    weather = replace(greensboro(node, f"2027-0{3 + 2 * seed}-01", days), temperature_c=None)
     frame = make_schedule(node, weather, typical=bool(seed % 2)).frame
     faults = [ExtraLoad(power_w=BASE_W - node.base_w), Adc(seed=seed), *faults]
-    log = run_bench(frame, node, scaled(weather, factor), faults=faults, with_log=True).log
+    log = run_bench(
+        frame, node, scaled(weather, factor), faults=faults, with_log=True, coupling="link"
+    ).log
     return log, weather
 
 
@@ -47,12 +59,12 @@ def told(calibration, factor=FACTOR):
 @pytest.mark.parametrize("seed", range(2))
 def test_planted_values_are_recovered_or_withheld(node, seed):
     log, weather = planted(node, seed)
-    lessons = {days: learn(NodeLog(log.rows[: 24 * days]), weather, node) for days in (2, 4, 9, 28)}
-    given = {days: told(calibration) for days, calibration in lessons.items()}
+    learnt = {days: learn(NodeLog(log.rows[: 24 * days]), weather, node) for days in (2, 4, 9, 28)}
+    given = {days: told(calibration) for days, calibration in learnt.items()}
     assert (given[2], given[28]) == ((False, False), (True, True))
-    assert lessons[28].site_factor.differs
-    assert lessons[28].base_w.differs
-    assert (lessons[28].monitor, lessons[28].battery) == (node is METERED, None)
+    assert learnt[28].site_factor.differs
+    assert learnt[28].base_w.differs
+    assert (learnt[28].monitor, learnt[28].battery) == (node is METERED, None)
 
 
 @BOTH
@@ -119,3 +131,53 @@ def test_weather_in_the_wrong_zone_gives_no_wrong_answer(node, shift_h):
     calibration = learn(log, replace(weather, energy_j=np.roll(weather.energy_j, shift_h)), node)
     told(calibration)
     assert calibration.battery is None or calibration.battery == pytest.approx((1, 0.75), abs=0.25)
+
+
+@pytest.mark.parametrize(("stated", "advice"), [(1, "rough"), (FACTOR, "no reason to change")])
+def test_the_advice_follows_from_a_range_that_is_too_wide_for_a_value(
+    tmp_path, capsys, monkeypatch, stated, advice
+):
+    log, weather = planted(NODE, 0)
+    errors = np.random.default_rng(0).gamma(4, 0.25, 28 * 24)
+    sun = zip(weather.edges_s, weather.energy_j * errors / 3600 / 0.064 * 1000, strict=False)
+    monkeypatch.chdir(tmp_path)
+    write_log_csv("log.csv", NodeLog(log.rows[: 14 * 24]))
+    rows = "".join(f"{iso(time_s)},{w_m2}\n" for time_s, w_m2 in sun)
+    (tmp_path / "sun.csv").write_text("period_start,ghi (W/m2)\n" + rows)
+    (tmp_path / "node.toml").write_text(_TOML % stated)
+    command = "learn", "log.csv", "--weather", "sun.csv", "--node", "node.toml"
+    found = json.loads(run_cli(capsys, *command, "--json").out)
+    factor = found["site_factor"]
+    assert factor["value"] is None and factor["low"] < FACTOR < factor["high"] < 1
+    assert ("harvester" in found["changes"]) == (stated == 1)
+    assert re.search(
+        rf"site_factor +from 0\.\d+ to .*{advice}", run_cli(capsys, *command).out, re.S
+    )
+
+
+def test_the_events_allowance_is_not_taken_for_base_load():
+    log, weather = planted(METERED, 0)
+    node = replace(METERED, events=(Event("door", 0.432, 100),))  # the 0.5 mW that base_w lacks
+    assert node.fixed_w == pytest.approx(BASE_W)
+    base_w = learn(log, weather, node).base_w
+    assert base_w.low < METERED.base_w < base_w.high < BASE_W and not base_w.differs
+
+
+def test_rows_with_estimated_times_are_not_held_against_the_weather():
+    log, weather = planted(METERED, 0)
+    rows = tuple(replace(row, estimated=place >= 48) for place, row in enumerate(log.rows))
+    assert told(learn(NodeLog(rows), weather, METERED)) == (False, False)
+
+
+def test_light_that_a_frozen_cell_turned_away_is_not_taken_for_shade():
+    battery = replace(NODE.battery, capacity_j=5000, min_charge_c=0.0)
+    node = replace(METERED, battery=battery, radio=None, listed_tasks=(Task("a", 1, 400, 3600),))
+    node = with_board(node, charger_checks_temperature=True)
+    weather = greensboro(node, "2027-03-01", 12)
+    weather = replace(weather, temperature_c=np.where(np.arange(288) // 48 % 2, -10.0, 15.0))
+    frame = make_schedule(node, weather).frame
+    log = run_bench(frame, node, scaled(weather, FACTOR), with_log=True, coupling="link").log
+    assert sum(row.harvest_j for row in log.rows) < 0.8 * FACTOR * weather.energy_j.sum()
+    calibration = learn(log, weather, node)
+    assert calibration.site_factor.value == pytest.approx(FACTOR, rel=0.05)
+    assert not calibration.base_w.differs
