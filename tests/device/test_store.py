@@ -14,11 +14,6 @@ START = """
 a, b, c, d = frames
 flash = Flash.formatted(%r)
 store = boot(a)
-def refusal(action, *args):
-    try:
-        action(*args)
-    except commands.Refused as error:
-        return error.args[0]
 """
 
 
@@ -208,6 +203,7 @@ def plans():
 
 def with_plans(script, kind="littlefs"):
     opening = f"""
+        from forebay_wire import layout, record
         year, next_year, first, second, later = frames
         names = ['year', 'next_year', 'first', 'second', 'later']
         flash = Flash.formatted({kind!r})
@@ -311,3 +307,130 @@ def test_damage_to_either_schedule_leaves_the_other(quick):
             write(path, frame)
     """)
     assert result == ["first", record.REASON_EXPIRED, True, "year", "year", True]
+
+
+def test_a_slot_counts_only_with_a_committed_tag_of_this_version_and_length():
+    result = with_plans("""
+        upload(store, year)
+        send(store, next_year)
+        store.upload.close()
+        key, result = announcement(next_year)[:8], []
+        fields = (1, 0), (2, 2), (1, 2)  # version and generation
+        tags = [packet.seal(struct.pack(record.TAG, one, two, key)) for one, two in fields]
+        for tag in tags + [tags[2] + b'!', tags[2][:-1] + bytes([tags[2][-1] ^ 1])]:
+            write(ROOT + '/1.tag', tag)
+            result.append(on(0, boot(year)))
+    """)
+    assert result == ["year", "year", "next_year", "year", "year"]
+
+
+def test_an_upload_must_be_whole_and_no_more_and_for_this_hardware():
+    result = with_plans("""
+        upload(store, year)
+        send(store, first, 215)
+        result = [refusal(store.upload.commit), refusal(store.upload.append, first[214:])]
+        for version in (0, layout.NEWEST):
+            result.append(refusal(store.upload.begin, announcement(first)[:-1] + bytes([version])))
+        store.upload.close()
+        write(ROOT + '/1.fbs', first + b'more')
+        result.append(send(store, first) == len(first))
+        store.hardware_id = 1  # the announcement agrees, but the frame does not
+        store.upload.begin(announcement(second)[:8] + struct.pack('<IB', 1, 1))
+        store.upload.append(second)
+        result.append(refusal(store.upload.commit))
+        result.append(stored())
+    """)
+    assert result == [
+        *(commands.NO_UPLOAD, commands.NO_UPLOAD, commands.OTHER_FORMAT, None, True),
+        *(commands.OTHER_HARDWARE, ["year"]),
+    ]
+
+
+def test_an_upload_is_decoded_and_not_only_checksummed_while_the_watchdog_is_fed():
+    result = with_plans("""
+        from binascii import crc32
+        bad = bytearray(first)
+        struct.pack_into('<I', bad, 28, 73)  # an epoch too many, with every checksum made good
+        seed = crc32(bad[8:46])
+        struct.pack_into('<I', bad, 4, seed)
+        for at in (46, 66):
+            _, start, _, _, end = struct.unpack_from('<IIIII', bad, at)
+            entry = bad[at : at + 8] + bad[at + 12 : at + 20]
+            struct.pack_into('<I', bad, at + 8, crc32(bad[start:end], crc32(entry, seed)))
+        Schedule(io.BytesIO(bad)).verify(None, False)
+        ticks = []
+        store.tick = lambda: ticks.append(1)
+        result = [refusal(upload, store, bytes(bad)), len(ticks)]
+    """)
+    assert result == [commands.DAMAGED, 2]
+
+
+def test_a_quick_boot_finds_damage_as_it_reads_and_then_checks_the_next_one_whole():
+    result = with_plans("""
+        for frame in (year, first, second):
+            upload(store, frame)
+        for slot, frame in ((1, first), (2, second)):
+            write(ROOT + '/%d.fbs' % slot, frame[:-1] + bytes([frame[-1] ^ 1]))
+        node = Store(store.hardware_id, ROOT, None, True)
+        result = [node.slot, node.damaged, Store(store.hardware_id, ROOT).slot]
+        node.fall_back()
+        result += [node.slot, node.damaged]
+        os.remove(ROOT + '/2.fbs')
+        result.append(Store(1, ROOT).seek(0))
+    """)
+    assert result == [2, False, 0, 0, True, record.REASON_OTHER_HARDWARE]
+
+
+def test_a_switch_over_leaves_the_right_one_in_force_and_no_file_open():
+    result = with_plans("""
+        upload(store, year)
+        on(0, store)
+        before = store.schedule._file
+        upload(store, later)
+        result = [active(store) == year]
+        upload(store, first)
+        result.append(active(store) == first)
+        try:
+            before.read(1)
+        except (OSError, ValueError):
+            result.append('closed')
+    """)
+    assert result == [True, True, "closed"]
+
+
+@pytest.mark.parametrize("harm", ["new", "repeating"])
+def test_harm_done_by_the_removal_of_a_slot_is_seen_at_once(harm):
+    result = with_plans(f"""
+        for frame in (year, first, second):
+            upload(store, frame)
+        on(1, store)
+        send(store, later)
+        drop = store.upload._drop
+        def cross_linked(slot):
+            drop(slot)
+            if slot == 1 and {harm!r} == 'new':
+                write(ROOT + '/3.fbs', later[:-1] + bytes([later[-1] ^ 1]))
+            elif slot == 1:
+                write(ROOT + '/0.fbs', b'')
+        store.upload._drop = cross_linked
+        result = [refusal(store.upload.commit), store.span(0) is None, on(1, store)]
+    """)
+    assert result == [commands.DAMAGED if harm == "new" else None, harm != "new", "second"]
+
+
+def test_slots_that_a_power_cut_left_make_room_for_the_next_upload():
+    result = with_plans(
+        """
+        for frame in (year, first, second):
+            upload(store, frame)
+        store.upload._drop_spares = lambda: 3
+        upload(store, later)
+        result = [len(stored())]
+        store = boot(year)
+        fill_flash(4)
+        upload(store, next_year)
+        result.append(stored())
+    """,
+        "fat512",
+    )
+    assert result == [4, ["later", "next_year", "year"]]

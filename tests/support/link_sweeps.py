@@ -93,6 +93,15 @@ def upload(store, frame):
     return have
 
 
+def refusal(action, *args):
+    """The reason for which an action is refused, or None."""
+    try:
+        action(*args)
+    except commands.Refused as error:
+        return error.args[0]
+    return None
+
+
 def boot(frame):
     """A store, with an `upload` that writes to it."""
     store = Store(ids(frame)[1], ROOT)
