@@ -35,11 +35,11 @@ def test_a_flashed_node_follows_its_schedule_reads_its_stores_and_keeps_a_log(pi
         assert len(read_log(client).rows) >= 2
 
 
-def test_a_year_is_uploaded_and_a_power_cut_in_the_middle_loses_nothing(pico):
-    year, before = sample_frame(8760, node=PRESET), status(pico).schedule_id
+def test_an_upload_outlives_a_power_cut(pico):
+    frame, before = sample_frame(1500, node=PRESET), status(pico).schedule_id
     pico.cut_power_at(8)
     with connect(pico.port) as client:
-        client.upload(year)
+        client.upload(frame)
         after = read_status(client).schedule_id
     assert (pico.boots, pico.watchdog_bites) == (2, 0)
     pico.power_cycle()

@@ -30,6 +30,7 @@ def ask(questions):
 """
 
 # Statements, and last an expression, whose value or kind of error must be the same on both.
+# The emulator has no working I2C bus or UART, so of those only the refusals are asked.
 QUESTIONS = """
 sys.platform, sys.implementation.name, sys.implementation._machine[-6:], sys.path
 sys.implementation._mpy & 0xFF, os.statvfs("/")[:3], os.statvfs("/")[9]
@@ -72,7 +73,6 @@ hasattr(ADC(26), "read_uv"), hasattr(ADC(26), "atten"), hasattr(ADC, "ATTN_11DB"
 ADC(Pin(28)).read_u16(), ADC(Pin(26)).read_u16()
 I2C(0, sda=Pin(6), scl=Pin(7))
 I2C(2)
-UART(1, baudrate=9600).any(), UART(1, baudrate=9600).read()
 UART(1, baudrate=9600, tx=Pin(0), rx=Pin(1))
 UART(2)
 select.POLLIN, select.POLLOUT, select.POLLERR, select.POLLHUP
@@ -124,6 +124,7 @@ def test_the_virtual_board_answers_as_the_true_one(blank):
     (version,) = run(blank, "print('%d.%d' % sys.implementation.version[:2])")
     true = answers(blank)
     with VirtualBoard(firmware=version) as board:
+        board.set_temperature(27)
         virtual = answers(board)
     differences = [
         f"{question}\n     true: {true[question]}\n  virtual: {virtual[question]}"
