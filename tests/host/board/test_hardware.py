@@ -119,6 +119,8 @@ def test_ticks_wrap_at_two_to_the_thirty(make_board):
         ("rp2", "machine.ADC(machine.Pin(5))", "ADC capabilities"),
         ("rp2", "machine.RTC().memory()", "AttributeError"),
         ("rp2", "machine.Pin(30)", "invalid pin"),
+        ("rp2", "machine.I2C(0, sda=machine.Pin(6), scl=machine.Pin(7))", "bad SCL pin"),
+        ("rp2", "machine.UART(1, tx=machine.Pin(0), rx=machine.Pin(1))", "bad TX pin"),
         ("rp2", "time.sleep_ms(1.5)", "TypeError"),
         ("rp2", "machine.I2C(0).readfrom_mem(0x40, 1, 2)", "OSError"),
         ("esp32", "machine.RTC().memory(bytes(2049))", "too long"),

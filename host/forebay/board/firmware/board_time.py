@@ -30,6 +30,9 @@ def ticks_us() -> int:
     return ticks_ms() * 1000 % _TICKS_PERIOD
 
 
+ticks_cpu = ticks_us
+
+
 def ticks_add(ticks: int, delta: int) -> int:
     if not -_TICKS_PERIOD // 2 < delta < _TICKS_PERIOD // 2:
         raise OverflowError("ticks interval overflow")
@@ -70,5 +73,7 @@ localtime = gmtime
 
 
 def mktime(date: tuple) -> int:
+    if len(date) not in (8, 9):
+        raise TypeError("mktime needs a tuple of length 8 or 9")
     year, month, day, hour, minute, second = date[:6]
     return _days(year, month, day) * 86400 + hour * 3600 + minute * 60 + second - epoch_unix_s()

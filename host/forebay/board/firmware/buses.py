@@ -4,6 +4,10 @@ from . import core
 from .gauges import Lc709204f, Max17048
 from .monitor import Monitor
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
 _settings = core.settings
 _NO_ACK = 5 if _settings["chip"] == "rp2" else 19  # EIO or ENODEV
 _GAUGES = {"max17048": Max17048, "lc709204f": Lc709204f}
@@ -12,10 +16,15 @@ parts: dict = {}  # by model
 
 
 class I2C:
-    """Whatever its number and pins, it is the board's one bus."""
+    """Whatever its number, it is the board's one bus."""
 
-    def __init__(self, id: int = 0, **_: object) -> None:
-        pass
+    def __init__(self, id: int = 0, *, sda: "Any" = None, scl: "Any" = None, **_: object) -> None:
+        if _settings["chip"] == "rp2":  # each pin belongs to one bus
+            if id not in (0, 1):
+                raise ValueError("I2C(%d) doesn't exist" % id)
+            for name, pin, place in (("SCL", scl, 1), ("SDA", sda, 0)):
+                if pin is not None and getattr(pin, "id", pin) % 4 != 2 * id + place:
+                    raise ValueError("bad %s pin" % name)
 
     def _inputs(self) -> dict:
         core.sense()
@@ -58,6 +67,11 @@ class I2C:
 
     def readfrom_mem_into(self, address: int, register: int, buffer: bytearray) -> None:
         buffer[:] = self.readfrom_mem(address, register, len(buffer))
+
+
+class SoftI2C(I2C):
+    def __init__(self, *_: object, **__: object) -> None:
+        pass
 
 
 class SPI:

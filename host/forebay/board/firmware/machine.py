@@ -3,7 +3,9 @@
 from . import board_time as _clock
 from . import core as _core
 from . import pads as _pads
-from .buses import I2C, SPI
+from .buses import I2C as I2C
+from .buses import SPI
+from .buses import SoftI2C as SoftI2C
 from .pads import ADC as ADC
 from .pads import Pin as Pin
 from .streams import UART as UART
@@ -124,7 +126,7 @@ class RTC:
             year, month, day, hour, minute, second, weekday, _ = _clock.gmtime()
             return year, month, day, weekday, hour, minute, second, 0
         year, month, day, _, hour, minute, second, _ = date
-        seconds = _clock.mktime((year, month, day, hour, minute, second))
+        seconds = _clock.mktime((year, month, day, hour, minute, second, 0, 0))
         _settings["rtc_ms"] = seconds * 1000 - _core.uptime_ms()
         _core.report()
         return None
@@ -143,5 +145,4 @@ class RTC:
             return None
 
 
-SoftI2C = I2C
 SoftSPI = SPI

@@ -10,6 +10,7 @@ _SENSOR = "sensor"
 _RANGES_UV = (100_000, 950_000), (100_000, 1_250_000), (150_000, 1_750_000), (150_000, 2_450_000)
 
 _outputs: "dict[int, int]" = {}  # as the program set them
+_latches: "dict[int, int]" = {}  # what each pin gives if it is made an output
 _held: "dict[int, int | None]" = {}
 _lines: "dict[int, int]" = {}  # what is on the wires; a pin that floats is left out
 _hold_in_deep_sleep = False
@@ -28,6 +29,7 @@ def restart() -> None:
     """A reset makes inputs of all pins. An ESP32's holds last until it loses power."""
     global _hold_in_deep_sleep
     _outputs.clear()
+    _latches.clear()
     _hold_in_deep_sleep = False
     _held.clear()
     _held.update(_settings["held"])
@@ -68,6 +70,7 @@ def wake_on_ext0(pin: "Pin | None", level: bool) -> None:
 class Pin:
     IN, OUT, OPEN_DRAIN = (0, 1, 2) if _RP2 else (1, 3, 7)
     PULL_UP, PULL_DOWN = (1, 2) if _RP2 else (2, 1)
+    IRQ_RISING, IRQ_FALLING = (8, 4) if _RP2 else (1, 2)
     _pulled_up = False
 
     def __init__(self, id: "int | str", *arguments: int, **options: int) -> None:
@@ -90,10 +93,12 @@ class Pin:
         pin = self.id
         if pull != -1:
             self._pulled_up = pull == Pin.PULL_UP
+        if value is not None:
+            _latches[pin] = 1 if value else 0
         if mode == Pin.IN:
             _outputs.pop(pin, None)
         elif mode == Pin.OUT or mode == Pin.OPEN_DRAIN:
-            _outputs[pin] = _outputs.get(pin, 0) if value is None else 1 if value else 0
+            _outputs[pin] = _latches.get(pin, 0)
         level = _outputs.get(pin)
         if hold is None:
             level = _held.get(pin, level)
@@ -110,8 +115,9 @@ class Pin:
         if value is None:
             core.receive()
             return _lines.get(pin, _settings["levels"].get(str(pin), int(self._pulled_up)))
+        _latches[pin] = level = 1 if value else 0
         if pin in _outputs:
-            _outputs[pin] = level = 1 if value else 0
+            _outputs[pin] = level
             _put(pin, _held.get(pin, level))
         return None
 
@@ -124,7 +130,10 @@ class Pin:
         self.value(0)
 
     def toggle(self) -> None:
-        self.value(not _outputs.get(self.id))
+        self.value(not _latches.get(self.id))
+
+    if _RP2:
+        high, low = on, off
 
 
 class ADC:

@@ -102,9 +102,16 @@ def console_input(prompt: str = "") -> str:
 
 
 class UART(Stream):
-    """Whatever its number and pins, it is the board's second port."""
+    """Whatever its number, it is the board's second port."""
 
     def __init__(self, id: int, baudrate: int = 115200, **options: object) -> None:
+        if core.settings["chip"] == "rp2":  # each pin belongs to one UART
+            if id not in (0, 1):
+                raise ValueError("UART(%d) doesn't exist" % id)
+            for name, place in (("tx", 0), ("rx", 1)):
+                pin = getattr(options.get(name), "id", options.get(name))
+                if pin is not None and (pin % 4 != place or (pin + 4) // 8 % 2 != id):
+                    raise ValueError("bad %s pin" % name.upper())
         self.init(baudrate, **options)
 
     def init(self, baudrate: int = 0, *, rxbuf: int = 256, timeout: int = 0, **_: object) -> None:
