@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from forebay.board.firmware.channel import Decoder, encode_event
-from forebay.board.firmware.file_cache import ROOM_BYTES
 from forebay.board.interpreter import FIRMWARE_PARENT, Guard, Interpreter
 from forebay.board.virtual import FILESYSTEMS, FLASH_BYTES, HEAP_BYTES, copy_flash
 from forebay.errors import ForebayError
@@ -16,7 +15,7 @@ from forebay.errors import ForebayError
 HANG_CPU_S = 10.0  # a program that computes for this long with no call to the chip is interrupted
 KEEPS_IMPORTS = True  # without it a run is the same, but slower
 _LOOK_S = 0.25
-_BENCH_FIRMWARE_BYTES = 64 * 1024
+_HEAP_BYTES = 2 * 1024 * 1024  # with room for the file cache, and few collections
 _STRAY_BYTES = 500
 
 
@@ -75,9 +74,8 @@ class LockstepBoard:
         self._stack.close()
 
     def _start(self) -> None:
-        heap_bytes = self._settings["heap_bytes"] + ROOM_BYTES + _BENCH_FIRMWARE_BYTES
         self._interpreter = Interpreter(
-            self._micropython, self._folder, self._guard, heap_bytes, FIRMWARE_PARENT
+            self._micropython, self._folder, self._guard, _HEAP_BYTES, FIRMWARE_PARENT
         )
         self._decoder = Decoder(self._on_stray, lambda *event: self._events.append(event))
         self._interpreter.write(encode_event("set", self._settings))

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-ROOM_BYTES = 256 * 1024
+_ROOM_BYTES = 512 * 1024
 _ENOENT = 2
 
 
@@ -27,7 +27,7 @@ class FileCache:
         self._folder = "/"
         self._answers: dict = {}  # with their whole paths, by question. None: there is no such file
         self._changed: set = set()
-        self._room = ROOM_BYTES
+        self._room = _ROOM_BYTES
 
     def restart(self) -> None:
         """Files that are still open lose what they have not written."""

@@ -4,11 +4,22 @@ They hold no state outside their objects, so a kept module is the one that an im
 The chip still pays for each in virtual time, when the program imports it.
 """
 
+import builtins
+
 from . import lockstep
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
+
+_COMMON = "abs bool bytes getattr hasattr int isinstance len max min range round setattr str type"
+
+
+def bind_builtins(module: object) -> None:
+    """MicroPython looks through all of a module's names before it tries the built-in ones."""
+    for name in _COMMON.split():
+        if not hasattr(module, name):
+            setattr(module, name, getattr(builtins, name))
 
 
 class KeptImports:
@@ -55,6 +66,7 @@ class KeptImports:
             needs, self._needs = self._needs, outer
         span_us = lockstep.now_us() - self._paid_us - start_us
         self._paid_us += span_us
+        bind_builtins(self._loaded[name])
         added = [folder for folder in self._path if folder not in path]
         self._kept[name] = self._loaded[name], needs, span_us, added
 

@@ -81,9 +81,11 @@ def exchange(wants_inputs: bool = False) -> None:
 
 
 def _ask(*event: object) -> None:
+    if not core.host:
+        raise SystemExit
     core.host.write(encode_event(*event))
-    _settings["until_us"] = None
-    while _settings["until_us"] is None:
+    inputs = core.inputs
+    while core.inputs == inputs:
         core.decoder.feed(core.host.read(core.FOREVER))
 
 

@@ -7,7 +7,7 @@ import random
 import sys
 
 from . import board_time, buses, core, costs, lockstep, pads, probe
-from .kept_imports import KeptImports
+from .kept_imports import KeptImports, bind_builtins
 from .modules import Overlay
 
 TYPE_CHECKING = False
@@ -47,6 +47,8 @@ class _MicroPython:
         os.mount(self._files, "/")
         os.chdir("/")
         builtins.__build_class__ = probe.watching(__build_class__)
+        for module in (lockstep, pads):
+            bind_builtins(module)
         self._imports = KeptImports(__import__, sys.modules, sys.path)
         # Before 1.28 a replaced __import__ breaks relative imports.
         if _settings["keeps_imports"] and sys.implementation.version >= (1, 28):
