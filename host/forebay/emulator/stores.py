@@ -42,8 +42,9 @@ class Stores:
         self.sc_j = node.supercap.initial * self._sc_capacity_j
         self.battery_j = node.battery.initial * node.battery.capacity_j
         self.backup_left_j = node.backup.capacity_j if node.backup else 0.0
-        self._top_up_j = min(_TOP_UP_TO * node.pulse_reserve_j, self._sc_capacity_j)
         self._top_up_w = _TOP_UP_SHARE * (node.battery.max_discharge_w or 0.0)
+        pulse_j = node.pulse_reserve_j if self._top_up_w else 0.0
+        self._top_up_j = min(_TOP_UP_TO * pulse_j, self._sc_capacity_j)
         # What the temperature allows. See `set_weather`.
         self._charge_limit_w = self._locked_j = 0.0
         self.set_weather(float(node.battery.charge_limit_w(None)), 0.0)

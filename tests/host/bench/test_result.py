@@ -10,6 +10,7 @@ from forebay.bench import run_in_process
 from forebay.bench.result import judge
 from forebay.bench.simulation import Action, simulate
 from forebay.cli.bench_summary import describe
+from forebay.emulator.circuit import Circuit
 from forebay.emulator.rig import build_rig
 from forebay.forecast import ReadOptions, read_harvest
 from forebay.forecast.harvest import Harvest
@@ -175,3 +176,30 @@ def test_a_task_that_never_runs_fails_even_if_none_was_overdue():
     node = replace(STORES, listed_tasks=(Task("weekly", 1.0, 604800, 604800),))
     result = run(node, steady(0.002, 1), 0)
     assert (result.tasks["weekly"].missed, result.fraction_of_optimum) == (1, 0)
+
+
+def test_a_run_on_the_pins_says_so_and_names_the_limits_that_it_passed():
+    capacitor = Supercap(10, min_v=2.6, max_v=3.8, initial=0.2, lithium_ion=True)
+    board = Board(source_pin=6, charge_pin=7, awake_w=0.01)
+    cell = replace(STORES.battery, min_charge_c=0)
+    node = replace(SENSOR, supercap=capacitor, battery=cell, board=board, base_w=2e-4)
+    rig = build_rig(node, replace(steady(0.001, 1), temperature_c=np.array([-1.0])))
+    circuit = Circuit(rig)
+    circuit.wake(count=48)
+    circuit.switch(source=False, charge=True)
+    circuit.advance(864, awake=True)
+    circuit.advance(86400)
+    result = judge(rig, circuit.outcome(0, clock_error_s=-3), "a script", None, "pins")
+    figures = result.figures()
+    reported = [figures[key] for key in ("coupling", "wakes", "awake_s", "clock_error_s")]
+    assert reported == ["pins", 48, 864, -3]
+    assert figures["stress"]["cutoffs_passed"] == ["sc_under"]
+    text = " ".join(describe(result).split())
+    for words in (
+        "on the pins",
+        "out of window 86.4 J",
+        "cut-off passed by 47.5%",
+        "lowest 1.76 V",
+        "2.0 an hour awake for 1.00%",
+    ):
+        assert words in text

@@ -16,7 +16,7 @@ from forebay.emulator.rig import build_rig
 from forebay.emulator.sensors import ABSENT
 from forebay.errors import ForebayWarning, InputError
 from forebay.forecast.harvest import Harvest
-from forebay.node.spec import Battery, Board, NodeSpec, Radio, Sensing, Supercap
+from forebay.node.spec import Battery, Board, NodeSpec, Radio, Sensing, Supercap, Task
 from support.frames import START_S, sample_schedule
 
 NODE = NodeSpec(
@@ -174,3 +174,30 @@ def test_the_optimum_does_not_depend_on_how_long_the_files_rows_are():
     one_row = Harvest(rows.edges_s[[0, -1]], rows.energy_j.sum(keepdims=True))
     fine, coarse = (run(harvest, Steady(0.002), node=node)[1] for harvest in (rows, one_row))
     assert coarse.optimum == approx(fine.optimum)
+
+
+def test_a_clock_drifts_and_a_brown_out_can_lose_it_for_good():
+    forgetful = faults.Supervisor(restart_j=7.5, keeps_clock=False)
+    agent, _ = run(hours(0, 0, 0.025), Steady(0.019), forgetful, faults.ClockDrift(ppm=-500))
+    assert [reading.clock_lost for reading in agent.readings] == [False] * 5 + [True] * 6
+    assert agent.readings[4].clock_ahead_s == approx(-1.2)
+
+
+def test_the_node_is_told_of_frost_as_it_begins():
+    node = replace(NODE, battery=replace(NODE.battery, min_charge_c=0))
+    weather = replace(hours(0.01, 0.01, 0.01), temperature_c=np.array([3.0, 0.0, 0.1]))
+    agent, result = run(weather, node=node)
+    assert [reading.may_charge for reading in agent.readings[::6]] == [True, False, True]
+    assert result.ledger.spill_j == approx(0.009 * 3600)
+
+
+def test_a_pulse_from_a_supercap_that_is_too_low_is_a_brown_out():
+    weak = replace(NODE.battery, max_discharge_w=1e-4)
+    modem = Task("send", 5.0, 60, 7200, peak_w=1.0)
+    node = replace(NODE, supercap=replace(NODE.supercap, initial=1), battery=weak, radio=None)
+    agent = Steady()
+    agent.action = Action(600, 5.0, by_level_j=[(0, 5.0)])
+    _, result = run(hours(0), agent, node=replace(node, listed_tasks=(modem,)))
+    assert result.trace.sc_j[1] == approx(8 - 5 - 0.6 + 0.03)
+    assert result.tasks["send"].count == 1
+    assert result.trace.spans(result.trace.dark)[0, 0] == START_S + 600

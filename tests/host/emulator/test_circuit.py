@@ -241,9 +241,10 @@ def test_energy_balances_for_any_hardware_and_any_use():
 
     for _ in range(300):
         leaks = [{"leak_per_day": some(0.99, 0), "leak_a": some(1e-3, 0, 0)} for _ in range(2)]
-        sc = {"capacitance_f": some(5, 0, 1), "esr_ohm": some(50, 0), "min_v": some(2.5, 0, 2)}
+        sc = {"capacitance_f": some(5, 0, 1), "esr_ohm": some(50, 0), "min_v": some(2.5, 1e-3, 2)}
         battery = {"capacity_j": some(30, 0, 9), "efficiency": some(1, 0, 1), "esr_ohm": some(9, 0)}
         battery |= {"max_charge_w": some(0.01, None, 0), "cold_capacity": ((-20, 0.5), (20, 1))}
+        battery |= {"max_discharge_w": some(0.1, None, None)}
         board = {pin: rng.choice([None, 1, 1]) for pin in NO_SWITCHES}
         board |= {"rest_source": rng.choice(["supercap", "higher"]), "boot_j": some(1, 0)}
         unit = circuit(
