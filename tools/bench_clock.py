@@ -93,9 +93,9 @@ def site_two(folder: Path, node: NodeSpec) -> tuple[Harvest, Harvest]:
 
 
 def _polar(folder: Path, node: NodeSpec) -> tuple[Harvest, Harvest]:
-    """There is one year, so the node runs two of it, five days late and a tenth duller."""
+    """There is one year, so the node runs 500 days of it, five days late and a tenth duller."""
     energy_j = read_harvest(folder / "nsrdb/psm4_polar_2023.csv", node).energy_j[:_YEAR_H]
-    return _hourly(energy_j), _hourly(np.tile(0.9 * np.roll(energy_j, 5 * 24), 2))
+    return _hourly(energy_j), _hourly(np.resize(0.9 * np.roll(energy_j, 5 * 24), 500 * 24))
 
 
 def _office(_: Path, node: NodeSpec) -> tuple[Harvest, Harvest]:
@@ -124,6 +124,8 @@ def _cases() -> Iterator[Case]:
     yield Case("A week without power", NODE, site_one, (_DAY_10,), 7 * 24 + 11)
     yield Case("Lost, then a dark week", NODE, site_one, (_DAY_10, dark), 11)
     yield Case("Indoors", with_battery(1000), _office, (_DAY_10,), 11)
+    late = (LostClock(start_h=200 * 24),)
+    yield Case("Polar, 90 days late", with_battery(10_000), _polar, late, 90 * 24)
     yield Case("Polar night", with_battery(10_000), _polar, (_DAY_10,), 11)
 
 

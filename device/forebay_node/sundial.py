@@ -20,6 +20,7 @@ _MOST_EARLY_S = 10800  # a clock resumed from the log is late, unless it had run
 _LEAST_DRIFT_S = 10800  # shade or a turned panel can move the day by less than this
 _MOST_DRIFT = 100  # an RC oscillator gains or loses one second in this many, at the most
 _OUT_OF_SEASON = 4  # no weather gives this many times the light that the guide expects
+_DIM = 3  # a week this much duller than the guide expects may be a later season
 _WEEK_S = 604800
 _MOST_WEEKS = 26
 
@@ -61,8 +62,9 @@ def _overlap(first: "list[int]", second: "list[int]", shift: int = 0) -> int:
 class Sundial:
     """`last_time_s` gives the last time that the node is known to have seen, or None.
 
-    `flags` are a log row's: 0 unless the time is an estimate. `memory` is the net harvest in mJ,
-    for each hour of the uncorrected day.
+    `flags` are a log row's: 0 unless the time is an estimate. While it is `doubtful`, the light is
+    too dim for the estimated date, and the node should keep to its safe policy. `memory` is the net
+    harvest in mJ, for each hour of the uncorrected day.
     """
 
     def __init__(self, config: dict, last_time_s: "Callable[[], int | None]") -> None:
@@ -79,7 +81,7 @@ class Sundial:
         self.flags = self._shift_s = self._age_s = self._weight = self._spent_uj = 0
         self._harvest_uw = self._weeks = 0  # of the search for the season; -1 weeks once it is over
         self._stored_mj = -1
-        self._lost = self._dated = self._found = False
+        self._lost = self._dated = self._found = self.doubtful = False
 
     def spent(self, energy_uj: int) -> None:
         self._spent_uj += energy_uj
@@ -151,14 +153,18 @@ class Sundial:
         hours_uw = [hour // weight * 5 + hour % weight * 5 // weight for hour in self.memory]
         self._weight = weight - weight // _MEMORY_DAYS
         self.memory = [hour - hour // _MEMORY_DAYS for hour in self.memory]
-        seen, night_uwh = _nights(hours_uw)
-        if not schedule or night_uwh <= floor_uw * _LEAST_NIGHT_H:
+        self.doubtful = False
+        if not schedule:
             return
         expected_uw = _expected(schedule, self._clock_s + self._shift_s)
-        self._align(seen, _nights(expected_uw)[0])
-        if self._lost and not self._weeks and schedule.period_s == layout.JULIAN_YEAR_S:
-            self._harvest_uw = sum(hours_uw) // 24 + floor_uw
-            if self._harvest_uw // _OUT_OF_SEASON > sum(expected_uw) // 24:
+        seen, night_uwh = _nights(hours_uw)
+        lit = night_uwh > floor_uw * _LEAST_NIGHT_H
+        if lit:
+            self._align(seen, _nights(expected_uw)[0])
+        if self._lost and schedule.period_s == layout.JULIAN_YEAR_S:
+            self._harvest_uw, usual_uw = sum(hours_uw) // 24 + floor_uw, sum(expected_uw) // 24
+            self.doubtful = self._harvest_uw < usual_uw // _DIM
+            if lit and not self._weeks and self._harvest_uw // _OUT_OF_SEASON > usual_uw:
                 self._weeks = 1
 
     def _try_season(self, schedule: "Schedule") -> None:

@@ -96,6 +96,18 @@ def test_after_a_polar_night_without_power_the_date_catches_up():
     assert world.run(3) == pytest.approx(-7 * 24, abs=0.5)  # the first week with light is the 9th
 
 
+def test_light_too_dim_for_the_estimated_date_is_doubted_until_it_returns():
+    world = World(0, light=lambda time_s: sun_w(time_s) / 4, load_w=0.002, step_s=3600)
+    assert not world.sundial.doubtful
+    assert world.run(2) == pytest.approx(0, abs=0.5) and world.sundial.doubtful
+    world.light, world.load_w = sun_w, 0.009
+    world.run(2)
+    assert not world.sundial.doubtful
+    true = World(light=lambda _: 0, load_w=0, step_s=3600)
+    true.run(2)
+    assert not true.sundial.doubtful
+
+
 def test_more_light_than_any_season_has_moves_no_date():
     world = World(5 * HOUR_S, light=lambda time_s: 5 * sun_w(time_s), load_w=0.045, step_s=3600)
     assert world.run(4) == pytest.approx(0, abs=0.5)
