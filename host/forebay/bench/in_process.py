@@ -66,7 +66,8 @@ class LocalNode(Policy):
             harvest_uj = device_module("storage").integrate_uj(harvest_nw, self._step_ms)
             battery = self._counter.step(reading.battery_mv, sc, harvest_uj, self._step_ms)
         self._now_s = self._tell_time(reading, sc, battery)
-        if self._now_s is not None and schedule.seek(self._now_s):
+        doubtful = self._sundial and self._sundial.doubtful
+        if self._now_s is not None and not doubtful and schedule.seek(self._now_s):
             step_s = min(step_s, schedule.left_s)
         else:
             schedule = None

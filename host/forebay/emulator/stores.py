@@ -101,15 +101,18 @@ class Stores:
     def _run_and_top_up(self, limit_s: float, harvest_w: float, load_w: float) -> float:
         """The regulator's flow is booked after the time, which is kept too short to matter."""
         spare_j = max(self.sc_j - self._top_up_j / 2, self._top_up_j / 4)
-        done_s = self._run_to_event(
-            min(limit_s, spare_j / load_w if load_w else inf), harvest_w, load_w
-        )
+        limit_s = min(limit_s, max(spare_j / load_w, 1.0) if load_w else inf)
+        left_s = limit_s
+        while left_s > 0 and (event_s := self._run_to_event(left_s, harvest_w, load_w)) >= 0:
+            left_s -= event_s
+        done_s = limit_s - left_s
         free_j = self.battery_j - self._locked_j
-        if (given_j := min(self._top_up_j - self.sc_j, self._top_up_w * done_s, free_j)) > 0:
+        given_j = min(self._top_up_j - self.sc_j, self._top_up_w * done_s, free_j)
+        if given_j > 0 and not left_s:  # it comes too late for a supply that has failed
             self.sc_j += given_j
             self.battery_j = self._locked_j if given_j == free_j else self.battery_j - given_j
             self.battery_draw_j += given_j
-        return done_s
+        return done_s or -1.0
 
     def _run_on_backup(self, limit_s: float, harvest_w: float, load_w: float) -> float:
         """The primary cell takes the whole load, while the harvest refills the stores."""
