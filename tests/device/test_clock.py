@@ -2,14 +2,20 @@
 
 import json
 import time
+from dataclasses import replace
 
 import pytest
 
+from forebay.bench import run_bench
+from forebay.emulator.faults import LostClock
 from forebay.link import connect
 from forebay.link.node_status import read_status, set_clock
 from forebay.logs.download import read_log
+from forebay.node.spec import Board, Supercap, Task
+from forebay.planning import make_schedule
 from forebay_wire import layout
 from support import REFERENCE_NODE, run_cli
+from support.benches import sunny_days
 from support.frames import START_S, sample_frame
 from support.micropython import flashed_board, raw_repl, run_unix
 from support.runtime import NOW_S, WIRED, with_board
@@ -153,3 +159,19 @@ def test_after_a_power_cut_every_command_says_that_the_time_is_an_estimate(tmp_p
             set_clock(client, START_S + 86400)
             found = read_status(client)
         assert found.estimated_time_s is None and found.time_s >= START_S + 86400
+
+
+def test_on_the_pins_a_node_that_sleeps_deeply_finds_the_hour_again():
+    board = Board(
+        chip="esp32", sleep="deep", listen="reset", battery_adc_pin=6, adc_reference_v=2.45
+    )
+    task = Task("send", 5.0, 1200, 3600)
+    node = replace(
+        REFERENCE_NODE, supercap=Supercap(), radio=None, listed_tasks=(task,), board=board
+    )
+    node = with_board(node, log_interval_s=6 * 3600)  # so that it resumes from five hours before
+    frame = make_schedule(node, sunny_days(1), repeat="daily").frame
+    result = run_bench(frame, node, sunny_days(2), faults=[LostClock(start_h=11)], with_log=True)
+    assert result.coupling == "pins" and result.blackout_s == 0
+    assert abs(result.clock_error_s) < 3600
+    assert {(row.estimated, row.reason) for row in result.log.rows[1:]} == {(True, "")}

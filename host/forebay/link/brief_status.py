@@ -52,7 +52,7 @@ class BriefStatus:
 def decode_status(data: bytes | str) -> BriefStatus:
     """Decode what `forebay_node.remote.status` returned: as bytes, or in hex or base64."""
     raw = _from_text(data) if isinstance(data, str) else bytes(data)
-    if raw and raw[0] >> 5 > record.BRIEF_VERSION:
+    if len(raw) >= _BYTES and raw[0] >> 5 > record.BRIEF_VERSION:
         raise InputError(
             f"this is not a node's status, or it has version {raw[0] >> 5}; upgrade forebay"
         )
