@@ -50,7 +50,7 @@ _PRESETS = Path(presets.__file__).parent
 
 def _weather(args: argparse.Namespace, node: NodeSpec) -> Iterator[tuple[str, Harvest, Harvest]]:
     """The site, the forecast and what really comes."""
-    if node.harvester.rated_w is None:
+    if node.harvester.w_per_lux:
         year = read_harvest(None, node, ReadOptions(lights=_LIGHTS, start="2027-01-01", days=365))
         yield "office", year, year
     else:

@@ -12,6 +12,7 @@ from forebay.files import StrPath
 from forebay.flashing.install import flash
 from forebay.flashing.raw_repl import Repl
 from forebay.link import Client, connect
+from forebay.link.node_status import set_clock
 from forebay.link.ports import DEFAULT_BAUD, close_port, open_port
 from forebay.logs.download import NodeLog, read_log
 from forebay.node.spec import NodeSpec
@@ -37,13 +38,16 @@ class Software:
         )
 
 
-def write_flash(image: Path, node: NodeSpec, frame: bytes, software: Software) -> None:
+def write_flash(
+    image: Path, node: NodeSpec, frame: bytes, software: Software, start_s: int
+) -> None:
     """Save as `image` what `forebay flash` and `forebay upload` leave on a new board."""
     with _held_board(node, software, None) as board:
         main, modules = software.main, software.modules
         flash(board.port, node, main=main, modules=modules, wait_s=_WAIT_S, start=False)
         with _served(board) as client:
             client.upload(frame)
+            set_clock(client, start_s)  # the node notes it, in case it loses its clock
         board.power_off()
         board.save_flash(image)
 

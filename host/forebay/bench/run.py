@@ -120,7 +120,7 @@ def _run_on_pins(
         if software.main is None and (program := default_program(node, schedule)):
             main.write_text(program, encoding="utf-8")
             software = replace(software, main=main)
-        write_flash(before, node, frame, software)
+        write_flash(before, node, frame, software, rig.start_s)
         outcome = bench.run(before, software, after if with_log else None)
         log = read_flash_log(after, node, software) if with_log else None
     result = judge(rig, outcome, bench.interpreter, schedule, coupling="pins")
