@@ -11,8 +11,9 @@ from forebay.link.console import PROMPT, describe_end
 from forebay.units import span
 
 _KEPT_CHARACTERS = 100_000
-_TAIL_CHARACTERS = 4000
+_TAIL_CHARACTERS, _LINE_CHARACTERS = 4000, 200
 _RESTARTING = "forebay: restarting"  # what flash's main.py prints after a crash
+_BAD_PINS = "forebay: this board cannot use the pins"  # the runtime would go on without them
 _MOST_BITES = 100
 _SLOW_WAITS_A_SECOND = 5
 _WAIT_IN_THE_NODE = "wait in node.next_task(), node.wait() or node.sleep_ms()"
@@ -37,8 +38,13 @@ class ProgramWatch:
         self.output += text
         if self._on_text:
             self._on_text(text)
-        if text.startswith(_RESTARTING):
+        if not text.endswith("\n"):
+            return
+        line = self.output[-_LINE_CHARACTERS:].rstrip().rpartition("\n")[2]
+        if line.startswith(_RESTARTING):
             self.ended(time_s)
+        if line.startswith(_BAD_PINS):
+            raise ProgramError(f"{line.removeprefix('forebay: ')}; check them and board.chip")
 
     def ended(self, time_s: float) -> NoReturn:
         end = describe_end(self.output[-_TAIL_CHARACTERS:] + PROMPT)

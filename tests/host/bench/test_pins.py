@@ -11,7 +11,7 @@ from forebay.bench import run_bench
 from forebay.board import lockstep
 from forebay.board.firmware.costs import BOOT_US
 from forebay.emulator import faults
-from forebay.errors import InputError
+from forebay.errors import ForebayError, InputError
 from forebay.planning import make_schedule
 from forebay_wire import commands
 from support import REFERENCE_NODE
@@ -154,6 +154,21 @@ def test_a_drifting_clock_shows_in_the_result(bench):
 def test_mistakes_are_refused(bench, node, options, message):
     with pytest.raises(InputError, match=message):
         bench(node, steady(1, 0.01), **options)
+
+
+def test_pins_that_the_chip_cannot_use_end_the_run(bench):
+    node = preset("pico-sx1262", monitor="ina226", i2c_id=0, i2c_sda_pin=2, i2c_scl_pin=3)
+    with pytest.raises(ForebayError, match="bad SCL pin"):
+        bench(node, steady(1, 0.01))
+
+
+def test_without_micropython_the_same_code_runs_on_cpython(bench, monkeypatch):
+    for module in ("board.virtual", "bench.pins"):
+        monkeypatch.setattr(f"forebay.{module}.find_micropython", lambda _: None)
+    result = bench(preset("esp32-deep-sleep"), steady(2, 0.004), with_log=True)
+    assert result.interpreter.startswith("CPython")
+    assert result.fraction_of_optimum > 0.95
+    assert len(result.log.rows) == 2
 
 
 def test_the_link_is_still_there_for_a_node_with_pins(bench):
