@@ -54,7 +54,10 @@ class NodeInfeasible(Infeasible):
             failure = (
                 f"no, it does not survive: {failure}. It has {autonomy_text(found.autonomy_days)}"
             )
-        return f"{failure}.\n{advice}\nWith --best-effort the plan gets as near as it can."
+        return (
+            f"{failure}.\n{advice}\n'forebay size' adds a margin, and with --best-effort the plan "
+            "gets as near as it can."
+        )
 
     def _failure(self) -> str:
         when = local_iso(self.node, self.harvest, round(self.harvest.edges_s[0] + self.time))

@@ -55,7 +55,8 @@ def strict_problem(node: NodeSpec, harvest: Harvest) -> Problem:
     if problem.sc_initial < np.max(problem.sc_reserve):
         problem = replace(problem, sc_reserve=0.0)
     if np.ndim(problem.battery_reserve):
-        # The cold cannot lock away more than the battery has had the chance to hold.
+        # The cold cannot lock away more than the battery holds. One that starts below that level
+        # must only keep what it has, and half of what it could have gained.
         charge_j = np.minimum(problem.max_charge_power * problem.duration, problem.harvest)
         spare_j = np.clip(problem.harvest - problem.base_power * problem.duration, 0, charge_j)
         kept = np.exp(-problem.battery_leak * np.cumsum(problem.duration))

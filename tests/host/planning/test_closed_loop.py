@@ -176,14 +176,14 @@ def test_the_node_keeps_to_its_allowance_of_wear_in_weather_that_tempts_it():
     free = replace(
         COLD, supercap=Supercap(), battery=replace(COLD.battery, initial=0.5, final=None)
     )
-    bound = replace(free, battery=replace(free.battery, cycles=50, life_years=10))
+    bound = replace(free, battery=replace(free.battery, cycles=30, life_years=10))
     # The plan, for far less light, is far within the allowance and puts no price on wear.
     planned, actual = scaled(winter((0, 0)), 0.15), scaled(winter((0, 0), seed=1), 2)
     worn, kept = (
         run_in_process(make_schedule(node, planned).frame, node, actual).battery_cycles
         for node in (free, bound)
     )
-    allowed, overdraft, filled = 5 * 70 / 365.25, 5 * 0.04, 0.5
+    allowed, overdraft, filled = 3 * 70 / 365.25, 3 * 0.04, 0.5
     assert allowed < kept < allowed + overdraft + filled < worn / 1.5
 
 
