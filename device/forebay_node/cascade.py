@@ -5,7 +5,7 @@ The supercapacitor's says what to spend, and the battery's two thresholds bound 
 docs/spec/closed-loop.md explains it. Only a node that has such a schedule loads this module.
 """
 
-from forebay_node.control import curve, mul_div, place_of
+from forebay_node.curves import curve, mul_div, place_of
 from forebay_wire import layout
 from forebay_wire.scales import FULL
 

@@ -4,6 +4,7 @@ docs/spec/closed-loop.md explains it. All arithmetic stays within 31 bits for po
 A content is of both stores together, from 0 to FULL, unless its name says otherwise.
 """
 
+from forebay_node.curves import mul_div, place_of, pooled_power
 from forebay_wire import layout
 from forebay_wire.commands import MODE_FEEDBACK, MODE_PLAN, MODE_SAFE
 from forebay_wire.scales import FULL, WHOLE
@@ -30,7 +31,6 @@ _BIAS_S = 1382400  # 16 days: that of a wrong panel or season
 _BIAS_GAIN = 4000  # 40% of the bias is fed forward; the content's feedback sees to the rest
 
 _SPILL_S = 7200  # what the stores will have no room for is spent over 2 h
-_NEARLY_FULL = 9700  # 3 * _DEADBAND below the top, so that noise does not hide a full store
 _MOST_GAUGE_LOSS = 1000  # a charger that stops at 4.1 V leaves a LiPo cell 10% short
 _GAUGE_LOSS_S = 60  # sunshine for each 1/16 of a step believed: 5% takes 133 h, a sunny fortnight
 _SAFE_DAYS = 14  # of the floor, kept back when there is no schedule to go by
@@ -43,60 +43,6 @@ _BIAS = 3  # the same over _BIAS_S
 _USUAL = 4  # the guide's own harvest over _BIAS_S
 _GAUGE_LOSS = 5  # how far below FULL the gauge seems to stop
 _PLACES = 11  # the rest are cascade.py's
-
-
-def mul_div(value: int, times: int, over: int) -> int:
-    """value * times // over, to 14 bits, with no large product on the way.
-
-    Two factors of 15 bits fit a small int, so both are cut to that. The bits that were dropped
-    go back into the product while it is under 2**29, then out of the divisor while that keeps
-    15 bits, and last into the quotient.
-    """
-    if value < 0:
-        return -mul_div(-value, times, over)
-    shift = 0
-    while value > 0x7FFF:
-        value >>= 1
-        shift += 1
-    while times > 0x7FFF:
-        times >>= 1
-        shift += 1
-    value *= times
-    while shift and value < 0x20000000:
-        value <<= 1
-        shift -= 1
-    while shift and over > 0x7FFF:
-        over >>= 1
-        shift -= 1
-    return value // over << shift
-
-
-def curve(guide: bytes, first: int, place: int) -> int:
-    """The power, in the schedule's units, at `place` between the reserve (0) and FULL."""
-    knots = layout.KNOTS
-    knot = 0
-    while place > knots[knot + 1]:
-        knot += 1
-    left = layout.expand(guide[first + knot - 1]) if knot else 0
-    rise = layout.expand(guide[first + knot]) - left
-    return left + mul_div(rise, place - knots[knot], knots[knot + 1] - knots[knot])
-
-
-def place_of(spare: int, ahead: int, room: int) -> int:
-    """Where to read a curve, with `spare` of `room`. Dull weather `ahead` takes at most half."""
-    return min(max(spare + ahead, spare // 2), room) * FULL // room if spare > 0 else 0
-
-
-def _pooled_power(guide: bytes, sc: int, place: int) -> int:
-    """The power from a version 1 guide, which takes both stores as one."""
-    low = curve(guide, layout.LOW, place)
-    high = curve(guide, layout.HIGH, place)
-    if sc < 0:
-        return min(max(layout.expand(guide[layout.HARVEST]), low), high)
-    # The supercapacitor fills only when the harvest exceeds the load, so it is the sensor.
-    knee = min(guide[layout.KNEE] * (FULL // layout.FRACTION_ONE), _NEARLY_FULL - 1)
-    width = _NEARLY_FULL - knee
-    return low + mul_div(high - low, min(max(sc - knee, 0), width), width)
 
 
 class Controller:
@@ -173,10 +119,12 @@ class Controller:
         reserve = min(guide[layout.RESERVE] * (FULL // layout.FRACTION_ONE), FULL - 1)
         spare = stored - reserve
         # With no supercapacitor to fill, the guide must say when the sun outruns the load.
-        sunny = sc > _NEARLY_FULL if sc >= 0 else self.harvest_nw > self._floor_nw + self.power_nw
+        sunny = (
+            sc > layout.NEARLY_FULL if sc >= 0 else self.harvest_nw > self._floor_nw + self.power_nw
+        )
         top = self._top(step_s, stored, sunny and may_charge)
         refused = not may_charge and (sc < 0 or sunny)
-        self._observe(stored, refused or stored + FULL - top > _NEARLY_FULL)
+        self._observe(stored, refused or stored + FULL - top > layout.NEARLY_FULL)
         # A bright spell tends to go on, so count on some more of it; and likewise a dull one.
         ahead = memory[_WEATHER] // 16 * guide[layout.LOOKAHEAD] // layout.LOOKAHEAD_ONE
         if schedule.version > 1:
@@ -195,7 +143,7 @@ class Controller:
             if schedule.version > 1:
                 power = guided_power(self, guide, sc, battery, may_charge, reserve, top, ahead)
             else:
-                power = _pooled_power(guide, sc, place_of(spare, ahead, room))
+                power = pooled_power(guide, sc, place_of(spare, ahead, room))
             power_nw = self._corrected_nw(power * schedule.unit_nw, min(spare + ahead - room, room))
             self._set_power(power_nw, schedule.thrifty_level)
         if spare > 0:

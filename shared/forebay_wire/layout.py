@@ -51,6 +51,7 @@ KNOTS = (0, 300, 900, 2200, 5000, 8000, 9400, 10000)
 LOOKAHEAD_ONE = 64
 OVERDRAFT_ONE = 64
 FRACTION_ONE = 250
+NEARLY_FULL = 9700  # where the knee's ramp ends: 3% short, so that noise does not hide a full store
 
 # The most of itself that a supercapacitor holds of the battery's reserve, of FULL. In frost the
 # rest is the only room that the harvest has.

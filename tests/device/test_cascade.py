@@ -104,6 +104,21 @@ def test_noise_is_forgotten_in_days():
     assert worn(glitch[:30] + daily(1, 0.01, 144), 600)[1] == 0
 
 
+def test_a_missing_reading_is_no_discharge():
+    node = controller(sc_mj=900_000, battery_mj=100_000)
+    for battery in (5000, -1, -1, -1, 5000):
+        node.decide(schedule_of(2, overdraft=1), 3600, 5000, battery)
+    assert node.memory[6] == 0
+
+
+def test_a_fall_that_the_load_explains_is_counted_at_once_and_another_only_as_it_lasts():
+    # An hour of 7 mW is 2.8% of the battery.
+    assert worn([0.5557, 0.5297])[1] == approx(0.026, 0.01)
+    # 20% is noise at its most: a lag of 7500 s, and a swing of 3%.
+    assert worn([0.5557, 0.3557])[1] == approx(0.2 * 3600 / 11100, 0.01)
+    assert worn([0.5557, 0.3557], 1200)[1] == 0
+
+
 def test_credit_and_debt_are_bounded():
     assert worn([0.5] * 30, 86400, wear_mw=1, overdraft=1 / 16)[1] == approx(-1 / 0.9)
     assert worn(daily(30, 0.1), overdraft=1 / 16)[1] == approx(1 / 0.9)

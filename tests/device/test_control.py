@@ -43,7 +43,7 @@ def test_mul_div_is_right_to_12_bits_and_stays_a_small_int():
         def __rshift__(self, other):
             return Small(int(self) >> other)
 
-    mul_div, rng = device_module("control").mul_div, random.Random(0)
+    mul_div, rng = device_module("curves").mul_div, random.Random(0)
     for _ in range(1000):
         value, times, over = (int(2 ** rng.uniform(0, 30)) for _ in range(3))
         exact = value * times / over
@@ -144,6 +144,7 @@ def test_a_filling_supercapacitor_moves_the_power_from_low_to_high(sc, wanted_mw
 
 def test_a_knee_at_the_very_top_still_leaves_a_ramp():
     assert power_mw(schedule_of(knee=1.0), FULL, 5001) == approx(12, abs=0.1)
+    assert power_mw(schedule_of(knee=1.0), 9600, 5045) == approx(6, abs=0.1)
 
 
 @pytest.mark.parametrize(("harvest_mw", "wanted_mw"), [(2, 6), (8, 8), (20, 12)])
@@ -190,6 +191,8 @@ def test_what_the_stores_will_have_no_room_for_is_spent_over_two_hours():
         return node.power_nw / 1e6
 
     assert extra_mw(3) - extra_mw(1) == approx(100 / 7.2, 0.01)  # 100 J
+    flood = after(schedule_of(lookahead=3), [2000, FULL], step_s=60)
+    assert flood.power_nw / 1e6 == approx(900 / 7.2 + 12 * 1.32, 0.01)  # all the room, and no more
 
 
 @pytest.mark.parametrize(("true_mw", "factor"), [(10, 1), (15, 1.2), (5, 0.8), (60, 1.8)])
@@ -203,6 +206,28 @@ def test_a_lasting_bias_of_the_guide_scales_the_power(true_mw, factor):
     assert node.power_nw / 1e7 == approx(
         1 + (factor - 1) * (0.93 if true_mw < 60 else 1), abs=0.012
     )
+
+
+def test_a_bias_fades_in_16_days_and_is_never_taken_below_no_harvest():
+    def factor(bias, days):
+        node, schedule = controller(**BATTERY_ONLY), schedule_of()
+        node.memory[3] = bias * 16 * FULL
+        for _ in range(days * 4 + 1):
+            node.memory[1] = 0
+            node.decide(schedule, 6 * HOUR_S, 0, 5500)
+        return node.power_nw / 6e6
+
+    assert [factor(1, 0), factor(1, 16), factor(-5, 0)] == approx([1.4, 1.146, 0.6], abs=0.005)
+
+
+def test_a_node_with_no_store_or_a_reserve_above_its_top_spends_nothing():
+    assert power_mw(schedule_of(), 0, 0, sc_mj=0, battery_mj=0) == 0
+    for version in (1, 2):
+        node = controller(**BATTERY_ONLY)
+        node.memory[5] = 600 * 16
+        node.decide(schedule_of(version, reserve=0.94), 600, 0, 9400)
+        assert node.power_nw == 0
+    assert power_mw(schedule_of(2, reserve=0.2), FULL, 5557, sc_reserve=FULL) == approx(6, abs=0.1)
 
 
 def test_harvest_that_was_spilled_or_refused_is_not_taken_for_dull_weather():
@@ -298,6 +323,7 @@ def test_with_no_reading_of_the_larger_store_the_plan_is_followed_blindly():
     for sc, battery, config in ((-1, -1, {}), (5000, -1, {}), (-1, 0, SC_ONLY)):
         assert power_mw(schedule_of(power_mw=3), sc, battery, **config) == 3
         assert power_mw(None, sc, battery, **config) == 0
+    assert power_mw(schedule_of(power_mw=3), 5000, -1, sc_mj=400_000, battery_mj=600_000) == 3
     small_battery = {"sc_mj": 600_000, "battery_mj": 400_000}
     assert decided(schedule_of(), 5000, -1, **small_battery).mode == MODE_FEEDBACK
     assert power_mw(planned(sc=(0.5, 0.5)), 5000, -1, **small_battery) == 6
