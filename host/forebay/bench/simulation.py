@@ -137,8 +137,7 @@ class _Run:
             if part < 1 and level < len(self._tasks):
                 # The first run was done before the sleep began.
                 run_j = self._tasks[level].energy_j
-                runs = energy_j / run_j
-                energy_j = min(energy_j, run_j * (floor(part * runs) + 1))
+                energy_j = min(energy_j, run_j * (floor(part * energy_j / run_j) + 1))
             else:
                 energy_j *= part
             playback.note_spending(energy_j, level, from_s, on_s)
