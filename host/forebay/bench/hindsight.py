@@ -28,7 +28,7 @@ def perfect_plan(
     problem = build_problem(node, harvest)
     sc_final_j = min(max(sc_final_j, 0.0), node.supercap.capacity_j)
     battery_final_j = min(max(battery_final_j, 0.0), node.battery.capacity_j)
-    sc_j, battery_j = np.float64(sc_final_j), np.float64(battery_final_j)
+    sc_j, battery_j = (np.full(problem.epochs, j) for j in (sc_final_j, battery_final_j))
     if run:
         trace, edges_s = run.trace, harvest.edges_s
         sc_j = np.interp(edges_s[1:], trace.edges_s, trace.sc_j)

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
 from forebay.arrays import Floats
@@ -66,7 +67,7 @@ class PreAct(Baseline):
         self._spend_w: list[list[float]] = (spend_w - self._floor_w).tolist()
         self._integral_w = 0.0
 
-    def _season(self, forecast: Harvest) -> tuple[Floats, Floats]:
+    def _season(self, forecast: Harvest) -> tuple[Floats, NDArray[np.bool_]]:
         """The mean harvest by day of the year and hour, and which days the forecast covers."""
         hours_s = np.arange(self._origin_s, forecast.edges_s[-1] + HOUR_S, HOUR_S)
         so_far_j = np.append(0.0, np.cumsum(forecast.energy_j))
@@ -79,7 +80,7 @@ class PreAct(Baseline):
         )
         near_j, near_s = uniform_filter1d([total_j, total_s], _SEASON_DAYS, axis=1, mode="wrap")
         mean_w = np.where(near_s > 1e-3, near_j / np.maximum(near_s, 1e-3), self._mean_w)
-        return np.maximum(mean_w, 0.0), total_s.any(axis=1)
+        return np.maximum(mean_w, 0.0), total_s.sum(axis=1) > 0
 
     def _power_w(self, time_s: float, stored_j: float) -> float:
         day = int((time_s - self._origin_s) % JULIAN_YEAR_S // DAY_S)

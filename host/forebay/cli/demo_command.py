@@ -5,7 +5,7 @@ weather than was forecast.
 """
 
 import argparse
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from forebay.bench import BenchResult, demo
@@ -79,9 +79,13 @@ def _plot_paths(folder: Path) -> tuple[Path, Path]:
 
 
 def _side_by_side(runs: Mapping[str, BenchResult]) -> str:
-    columns = [("", "reports", "longest gap", "blackout", "spilled", "share of its optimum")]
-    for name, run in runs.items():
-        done, spilled = run.tasks["report"], run.ledger.spill_j / run.ledger.harvest_j
-        counts = f"{done.count:,}", span(done.longest_gap_s), span_or_none(run.blackout_s)
-        columns.append((name, *counts, f"{spilled:.0%}", share(run.fraction_of_optimum)))
-    return table(zip(*columns, strict=True), "<>>")
+    cells: dict[str, Callable[[BenchResult], str]] = {
+        "reports": lambda run: f"{run.tasks['report'].count:,}",
+        "longest gap": lambda run: span(run.longest_silence_s),
+        "blackout": lambda run: span_or_none(run.blackout_s),
+        "harvest spilled": lambda run: f"{run.ledger.spill_j / run.ledger.harvest_j:.0%}",
+        "left in store": lambda run: f"{run.ledger.final_j:.0f} J",
+        "share of its optimum": lambda run: share(run.fraction_of_optimum),
+    }
+    rows = [(name, *map(cell, runs.values())) for name, cell in cells.items()]
+    return table([("", *runs), *rows], "<>>")
