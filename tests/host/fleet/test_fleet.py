@@ -295,4 +295,4 @@ def test_the_manual_has_every_key_and_an_example_that_loads():
     assert [key for key in SETTINGS.keys if f"`{key}`" not in page] == []
     Path("fleet.toml").write_text(re.search(r"```toml\n(.*?)```", page, re.DOTALL)[1])
     Path("node.toml").write_text((ROOT / "host/forebay/node/presets/solar.toml").read_text())
-    assert load_fleet("fleet.toml").members["North field"].node.harvester.site_factor == 0.6
+    assert load_fleet("fleet.toml").members["gate"].node.harvester.site_factor == 0.6
