@@ -18,6 +18,7 @@ _J2000_S = 946_728_000
 _TWILIGHT_W_M2 = 15.0  # what the sky may give beyond the sun's own beam
 _DAYLIGHT = {"irradiance": 200.0, "illuminance": 30_000.0}  # no lamp gives a room as much
 _MOST_EPOCHS = 20_000
+_SHORTEST_EPOCH_S = 900
 _LONGEST_TIMED_ROW_S = 3 * HOUR_S
 # Shares of the light that comes when the sun cannot give it. Public years that are read right stay
 # under a tenth of the first, and an hour's shift gives 0.7 to 3%.
@@ -48,9 +49,8 @@ class _Light:
 def check_against_sun(series: Series, site: tuple[float, float] | None, scaled: bool) -> None:
     """Warn of timing, or else of a size, that no sky gives. A `scaled` size is the user's."""
     reading = series.reading
-    if series.packets or not reading.rows or not series.tracks["value"].any():
+    if series.packets or not reading.rows or not (light := _light(series)).sums.any():
         return
-    light = _light(series)
     bright = (light.sums / light.length_s).max() > _DAYLIGHT.get(reading.kind, np.inf)
     if not (reading.outdoors or bright) or light.days < 0.9:
         return
@@ -82,17 +82,22 @@ def sun_height(time_s: Floats, site: tuple[float, float]) -> tuple[Floats, Float
 
 
 def _light(series: Series) -> _Light:
-    """At most the first few years, in epochs of a quarter of an hour or more."""
-    step_s = max(series.reading.row_s, 900)
-    if len(series.edges_s) > _MOST_EPOCHS:
+    """Of a long series, the first two years or so, in longer epochs."""
+    edges_s, tracks = series.edges_s, series.tracks
+    sums, measured_s = tracks["value"], tracks["measured_s"]
+    if len(edges_s) > _MOST_EPOCHS:
+        step_s = max(series.reading.row_s, _SHORTEST_EPOCH_S)
         end_s = min(series.end_s, series.start_s + _MOST_EPOCHS * max(step_s, HOUR_S))
-        step_s = max(step_s, (end_s - series.start_s) / _MOST_EPOCHS // 900 * 900)
-        series = series.resample(even_edges(series.start_s, end_s, step_s))
-    length_s, tracks = np.diff(series.edges_s), series.tracks
-    # A night that has no rows is one long epoch, and counts as measured.
-    known = (tracks["measured_s"] >= 0.99 * length_s) | (tracks["value"] == 0) & ~series.empty
+        step_s *= np.ceil((end_s - series.start_s) / _MOST_EPOCHS / step_s)
+        edges_s = even_edges(series.start_s, end_s, step_s)
+        sums, measured_s = (
+            np.diff(np.interp(edges_s, series.edges_s, np.append(0, np.cumsum(track))))
+            for track in (sums, measured_s)
+        )
+    length_s = np.diff(edges_s)
+    known = measured_s >= 0.99 * length_s
     known |= not known.any()
-    return _Light(series.edges_s[:-1][known], length_s[known], tracks["value"][known])
+    return _Light(edges_s[:-1][known], length_s[known], sums[known])
 
 
 def _above_air_j_m2(light: _Light, site: tuple[float, float]) -> Floats:

@@ -90,11 +90,11 @@ def _is_named(table: Table, column: int) -> bool:
 def _takes_turns(table: Table, column: int) -> bool:
     """Whether a few words or whole numbers alternate from row to row."""
     sample = table.sample(column)
-    turns = sum(a != b for a, b in pairwise(sample))
-    few = len(sample) >= 4 * len(set(sample)) and 1 < len(set(sample)) <= _MOST_TRIED
-    return (
-        few and turns >= 0.9 * (len(sample) - 1) and not re.search(r"\d[.,:]\d", " ".join(sample))
-    )
+    values = set(sample)
+    if not 1 < len(values) <= min(_MOST_TRIED, len(sample) / 4):
+        return False
+    turns = sum(map(str.__ne__, sample, sample[1:]))
+    return turns >= 0.9 * (len(sample) - 1) and not re.search(r"\d[.,:]\d", " ".join(values))
 
 
 def _are_ids(table: Table, column: int, counts: Counter[str]) -> bool:

@@ -73,7 +73,11 @@ class Table:
         return split_legend(self.names, self.notes)[1]
 
     def sample(self, column: int) -> list[str]:
-        return [row[column] for row in self.head if row[column]]
+        return self._samples[column] if self.head else []
+
+    @cached_property
+    def _samples(self) -> list[list[str]]:
+        return [list(filter(None, cells)) for cells in zip(*self.head, strict=True)]
 
     def find(self, *keys: str) -> int | None:
         """The column with the first of these keys that is there."""

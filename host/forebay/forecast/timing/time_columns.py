@@ -102,7 +102,7 @@ def find_clock(table: Table, told: str | None = None) -> TimeColumns:
 
 def interval_separator(cell: str) -> str | None:
     """What stands between the two stamps of a cell such as "2026-06-01T08:00/2026-06-01T09:00"."""
-    for separator in _BETWEEN_STAMPS:
+    for separator in _BETWEEN_STAMPS if len(cell) > 12 else ():
         first, _, second = cell.partition(separator)
         if _is_written_stamp(first) and _is_written_stamp(second):
             return separator
