@@ -26,6 +26,8 @@ if not _RP2:
     DEEPSLEEP_RESET = 4
     SOFT_RESET = 5
 
+# Any interrupt wakes an RP2040. Tests should meet that soon, but it must not swell a bench's count.
+_EARLY_ONE_IN = 100 if _settings["lockstep"] else 3
 _sleeps = 0
 
 
@@ -91,7 +93,7 @@ def lightsleep(ms: "int | None" = None) -> None:
         if ms >= _RP2_SLEEP_MAX_MS:
             raise ValueError("sleep too long")
         _sleeps += 1
-        if _sleeps % 3 == 0:  # any interrupt wakes an RP2040
+        if _sleeps % _EARLY_ONE_IN == 0:
             ms //= 2
     _core.sleep(_core.FOREVER if ms is None else ms if ms > 0 else 0, _RTC_STOPS_ASLEEP)
     if not _RP2:
