@@ -68,7 +68,7 @@ class Curve:
         rising = scale * ((opens <= level) & (level < closes) & (widths > 0))
         total = rising.sum(axis=0)
         rest = (energy - full.sum(axis=0)) / np.where(total > 0, total, np.inf)
-        return np.minimum(full + rising * rest, widths)
+        return np.asarray(np.minimum(full + rising * rest, widths))
 
     def value(self, energy: Floats) -> Floats:
         straight, bent = self.split(energy)

@@ -73,7 +73,7 @@ class Horizon:
         supply[SC] += self.initial.sum()
         charged = np.minimum(supply[BATTERY], 2 * self.allowance)
         supply[BATTERY] = self.efficiency * charged + self.initial[BATTERY]
-        return np.minimum(supply, self.capacity[:, None])
+        return np.asarray(np.minimum(supply, self.capacity[:, None]))
 
     @cached_property
     def load_reach(self) -> Floats:

@@ -20,8 +20,8 @@ from forebay.solver.projected import ProjectedSearch
 from forebay.solver.replay import Route, Run, leanest_route, replay
 
 # At the edge of what the allowance permits, the optimal prices are far above the load's. A search
-# that starts below them jams, and is then started again this many times higher.
-_BOOSTS = (1.0, 1e4, 1e7)
+# that starts below them jams, and one far above them loses digits. So it tries these multiples.
+_BOOSTS = (1.0, 1e4, 1e2, 1e7)
 _LONG = 1000  # slots
 
 
@@ -36,32 +36,40 @@ class Optimum:
     doubt: str | None  # why the bound does not certify the run
 
 
+@dataclass(eq=False)
+class _Incumbent:
+    """The best run and the best bound so far, which may come from different searches."""
+
+    run: Run | None
+    objective: float
+    prices: Prices
+    bound: float = math.inf  # -inf: the prices prove that there is no run
+
+
 def optimise(
     horizon: Horizon, curve: Curve, progress: Progress | None, known: PhaseOne | None = None
 ) -> Optimum | None:
     """The best feasible run that the search finds, or else the `known` one."""
     usable = curve.without(known.tight) if known else curve
-    run = known.run if known else None
-    if not curve.most.any() and (idle := run or by_rule(horizon)):  # there is nothing to choose
-        free = np.zeros(len(horizon))
-        return _certify(horizon, curve, usable, idle, 0.0, Prices(free, free, 0.0))
-    worn_out = run and run.charge.sum() > 0.999 * horizon.allowance > 0
-    best = None
-    attempts = [(Search, boost) for boost in (_BOOSTS[1:] if worn_out else _BOOSTS)]
-    if len(horizon) >= _LONG and not known:
+    free = np.zeros(len(horizon))
+    best = _Incumbent(known.run if known else None, 0.0, Prices(free, free, 0.0))
+    if not curve.most.any() and (idle := best.run or by_rule(horizon)):  # nothing to choose
+        return _certify(horizon, curve, usable, idle, 0.0, best.prices)
+    attempts: list[tuple[type[Search], float]] = [(Search, boost) for boost in _BOOSTS]
+    if known and known.run.charge.sum() > 0.999 * horizon.allowance > 0:
+        attempts[:2] = attempts[1::-1]
+    elif not known and len(horizon) >= _LONG:
         attempts.insert(0, (ProjectedSearch, 1.0))
+    found = None
     for method, boost in attempts:
-        run, bound, prices = _search(horizon, usable, progress, run, method, boost)
-        if run is None and method is ProjectedSearch and not horizon.disproved_by(prices):
-            continue
-        if run is None:
+        _improve(best, horizon, usable, progress, method, boost)
+        if best.run:
+            found = _certify(horizon, curve, usable, best.run, best.bound, best.prices)
+            if not found.doubt:
+                break
+        elif method is Search or best.bound == -math.inf:
             break
-        found = _certify(horizon, curve, usable, run, bound, prices)
-        if not found.doubt:
-            return found
-        if best is None or _gap(found) < _gap(best):
-            best = found
-    return best
+    return found
 
 
 def periodic_value(horizon: Horizon, curve: Curve) -> float:
@@ -78,10 +86,6 @@ def periodic_value(horizon: Horizon, curve: Curve) -> float:
             if network.search.jammed and boost < _BOOSTS[-1]:
                 break
     return max(min(bound, horizon.upper_bound(curve, network.prices())), 0.0)
-
-
-def _gap(found: Optimum) -> float:
-    return abs(found.upper_bound - found.objective)
 
 
 def _certify(
@@ -105,49 +109,46 @@ def _certify(
     return Optimum(run, objective, stated, prices, doubt(objective, bound, rounding))
 
 
-def _search(
+def _improve(
+    best: _Incumbent,
     horizon: Horizon,
     curve: Curve,
     progress: Progress | None,
-    run: Run | None,
     method: type[Search],
     boost: float,
-) -> tuple[Run | None, float, Prices]:
-    """The best run, the best bound, and the prices that give it."""
+) -> None:
+    """Search until the run meets the bound. The costly checks wait until they may pass."""
     price, scale = _units(horizon, curve)
     network = Network(horizon, _loads(horizon, curve), boost * price, method=method)
     search = network.search
     aim = 1e-9 if len(horizon) < _LONG else 0.9 * PROMISED_GAP  # short problems cost little
-    objective, bound, prices = 0.0, math.inf, network.prices()
     for gap in search.steps():
         if progress:
             progress(min(max(math.log(gap / scale + aim) / math.log(aim), 0.0), 0.99))
-        if search.stalling and run is None and horizon.disproved_by(network.prices()):
-            return None, -math.inf, network.prices()
+        if search.stalling and not best.run and horizon.disproved_by(network.prices()):
+            best.bound = -math.inf
+            return
         last = search.done or (search.jammed and boost < _BOOSTS[-1])
         if gap > 10 * aim * scale and not last:
             continue
-        latest = network.prices()
-        if (lower := horizon.upper_bound(curve, latest)) < bound:
-            bound, prices = lower, latest
-        rounding = ROUNDING / 100 * max(horizon.turnover(prices), scale)
-        if gap > aim * abs(bound) + rounding and not last:
+        prices = network.prices()
+        if (bound := horizon.upper_bound(curve, prices)) < best.bound:
+            best.bound, best.prices = bound, prices
+        rounding = ROUNDING / 100 * max(horizon.turnover(best.prices), scale)
+        near = aim * abs(best.bound) + rounding
+        if gap > near and not last:
             continue
         # The search leaves a trace of energy in parts that clearly do not pay.
-        wanted = np.minimum(network.spent(), curve.demand(0.9 * latest.sc))
-        if (
-            gap > rounding
-            and bound - curve.value(wanted).sum() > aim * bound + rounding
-            and not last
-        ):
+        wanted = np.minimum(network.spent(), curve.demand(0.9 * prices.sc))
+        if gap > rounding and best.bound - curve.value(wanted).sum() > near and not last:
             continue
         candidate = _candidate(horizon, curve, wanted, network.route())
         earned = float(curve.value(candidate.spent).sum())
-        if candidate.meets(horizon) and earned >= objective:
-            run, objective = candidate, earned
-        if last or (run and bound - objective <= max(aim * objective, rounding)):
-            break
-    return run, bound, prices
+        if candidate.meets(horizon) and earned >= best.objective:
+            best.run, best.objective = candidate, earned
+        met = best.bound - best.objective <= max(aim * best.objective, rounding)
+        if last or (best.run and met):
+            return
 
 
 def _units(horizon: Horizon, curve: Curve) -> tuple[float, float]:
