@@ -59,14 +59,17 @@ class Sweep:
         own, instead = self.with_supercap[self.chosen], self.with_battery[self.chosen]
         if math.isnan(own):
             return f"cannot be judged: even with {size} of it, the node is too small"
-        if not instead > own / 1e3:
+        if self.unit == "%" and not math.isnan(none):
+            gain, rival = (own - none) / 100, (instead - none) / 100
+            figures = f"adds {gain:z.1%} to the lowest charge, against {rival:z.1%} as more battery"
+        elif not instead > own / 1e3:
             return f"earns its place: with its {size} as more battery, the node would not work"
-        if none > own / 1e3:
+        elif none > own / 1e3:
             gain, rival = own / none - 1, instead / none - 1
             figures = f"gains {gain:z.1%}, against {rival:z.1%} as more battery"
         else:
             gain, rival = own / instead - 1, 0.0
-            figures = f"are needed, and gain {gain:z.1%} over as much more battery"
+            figures = f"is needed, and gains {gain:z.1%} over as much more battery"
         worth = "earns" if gain - rival >= _WORTHWHILE else "hardly earns"
         return f"{worth} its place: its {size} {figures}"
 
@@ -144,7 +147,7 @@ def _figure(node: NodeSpec, harvest: Harvest, repeats: bool) -> float:
             return math.nan
     if node.is_fixed_load:
         found = survival(node, harvest, repeats)
-        return 100 * found.lowest if found.survives else math.nan
+        return round(100 * found.lowest, 2) if found.survives else math.nan
     if repeats:
         problem = build_problem(node, harvest)
         return _rate(node, problem, periodic_value(horizon, horizon.spread(curve_of(problem))))

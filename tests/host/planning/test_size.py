@@ -175,7 +175,7 @@ def test_a_fixed_load_is_swept_by_its_lowest_charge():
     design = design_of(node, repeat="weekly")
     swept = sweep(design, ("battery", "panel"))
     assert swept.throughput[2, 2] == pytest.approx(
-        100 * survival(node, design.harvest, True).lowest
+        100 * survival(node, design.harvest, True).lowest, abs=0.01
     )
     assert swept.verdict.startswith("hardly earns")
 
