@@ -9,7 +9,7 @@ from pathlib import Path
 
 import mpy_cross
 
-from forebay.flashing.payload import runtime_files
+from forebay.flashing.payload import optional_modules, runtime_files
 from forebay.node.settings import device_config
 from forebay.node.spec import Board, Sensing
 from forebay_wire import commands, packet
@@ -66,28 +66,32 @@ def on_rig(folder, script, node=WIRED, *, run=run_unix, heap_bytes=1 << 20, **fr
     return [json.loads(line) for line in output.splitlines()]
 
 
-def install_bytecode(folder):
+def _flashed_files(node):
+    return runtime_files(6, False, optional_modules(node, "rp2"))
+
+
+def install_bytecode(folder, node):
     """Put the runtime in a folder as `forebay flash` compiles it, and the rig likewise."""
-    for name, data in runtime_files(6).items():
+    for name, data in _flashed_files(node).items():
         (folder / name).parent.mkdir(exist_ok=True)
         (folder / name).write_bytes(data)
-    for name in _RIG:
+    for name in _RIG[:2]:
         command = [mpy_cross.mpy_cross, "-s", name, "-o", (folder / name).with_suffix(".mpy")]
         subprocess.run([*command, Path(__file__).with_name(name)], check=True)
 
 
-def bytecode_sizes():
+def bytecode_sizes(node=WIRED):
     """The bytes of each module as it is flashed, by its name in sys.modules."""
     return {
         name.removesuffix(".mpy").removesuffix("/__init__").replace("/", "."): len(data)
-        for name, data in runtime_files(6).items()
+        for name, data in _flashed_files(node).items()
     }
 
 
 def run_visits(folder, run):
     """The heap in use, without the rig's, during a host's visit and after each of three."""
     node = with_board(WIRED, slice_ms=600_000)
-    install_bytecode(folder)
+    install_bytecode(folder, node)
     on_rig(folder, "rig.boot(NOW_S, 'week.fbs')", node, week=sample_frame(168))
     script = f"""
         import gc, sys
@@ -119,7 +123,7 @@ def run_year(folder, run, heap_bytes, days=365):
     schedule is left out. Each block is still checked when it is read.
     """
     node = with_board(WIRED, slice_ms=600_000)
-    install_bytecode(folder)
+    install_bytecode(folder, node)
     on_rig(folder, "rig.boot(NOW_S, 'year.fbs')", node, year=sample_frame(8760))
     opening = """
         import gc, sys, node_year
@@ -129,7 +133,7 @@ def run_year(folder, run, heap_bytes, days=365):
     script = f"""
         if {run is not run_unix}:
             gc.disable()
-            from forebay_node.schedule import Schedule
+            from forebay_node import Schedule
             Schedule.verify = lambda *_: None
         gc.collect()
         year = node_year.Year(NOW_S, {days})
