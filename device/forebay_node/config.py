@@ -10,7 +10,7 @@ def load_config(root: str) -> dict:
     """Empty if the file is missing, damaged or of another version."""
     try:
         with open(root + "/config.json") as file:
-            config = json.load(file)
+            config = json.loads(file.read().rstrip())  # json.load reads a byte at a time
         # littlefs returns a flipped bit without an error, and the cut-offs are in here.
         check = config.pop("check", None)
         whole = check is None or check == crc32(repr(sorted(config.items())).encode()) >> 2

@@ -1,7 +1,9 @@
 """The executor: each step it measures, logs, decides, routes, and credits the program."""
 
 import gc
+import sys
 
+import machine
 from micropython import const
 
 from forebay_node.clock import Clock, sundial_for
@@ -19,14 +21,8 @@ if TYPE_CHECKING:
     from typing import Any
 
 _LONGEST_NAP_MS = const(60000)
-_SMALL_HEAP_BYTES = const(32768)
+_SMALL_HEAP_BYTES = const(40960)
 _MOST_GRANT_UJ = const(500_000_000)
-
-
-def _tidy_heap() -> None:
-    """What stays must not land among the boot's garbage, where it would split a small heap up."""
-    if gc.isenabled() and gc.mem_free() < _SMALL_HEAP_BYTES:
-        gc.collect()
 
 
 def _open_driver(config: dict, clock: Clock) -> Storage:
@@ -48,9 +44,13 @@ class Executor:
     """`storage`, `clock` and `sleeper` are the board's own, or the bench's while `on_bench`."""
 
     def __init__(self, root: str = "/forebay", storage: "Storage | None" = None) -> None:
-        _tidy_heap()
+        # What stays must not land among the boot's garbage, where it would split a small heap up.
+        # An ESP32 has room, and would pay 7 ms at each wake for asking.
+        small = sys.platform != "esp32" and gc.isenabled() and gc.mem_free() < _SMALL_HEAP_BYTES
+        tidy_heap = gc.collect if small else int
+        tidy_heap()
         self.config = config = load_config(root)
-        _tidy_heap()
+        tidy_heap()
         self.root = root
         self._rtc = Clock()
         self._watchdog: Any = None
@@ -58,21 +58,22 @@ class Executor:
         self.start_watchdog(watchdog_ms)
         self.nap_ms = watchdog_ms // 2 or _LONGEST_NAP_MS  # the longest that it can go unfed
         self._hardware = storage or _open_driver(config, self._rtc)
-        _tidy_heap()
+        tidy_heap()
         self.link = Link(self, config.get("uart"))
         sleeper: Any = self.link
         if config.get("sleep"):
             from forebay_node.sleep import Sleeper
 
             sleeper = Sleeper(self)
+        self.may_reboot = False  # the caller can go on from a deep sleep
+        self.store: Store = None  # type: ignore
+        self.begin(self._hardware, self._rtc, sleeper, False)
+        woke = sleeper is not self.link and sleeper.note_state()
         # To check the whole schedule at each wake from a deep sleep would cost more than the sleep.
-        woke = getattr(sleeper, "woke", False)
         # After any other boot the switches are at rest, and must not wait for that check.
         guard = self.feed if woke or storage else self.tick
         self.store = Store(config.get("hardware_id"), root, guard, woke)
         self.store.tick = self.tick
-        self.may_reboot = False  # the caller can go on from a deep sleep
-        self.begin(self._hardware, self._rtc, sleeper, False)
         if sleeper is not self.link:
             sleeper.resume()
 
@@ -103,9 +104,7 @@ class Executor:
 
     def start_watchdog(self, timeout_ms: int) -> None:
         if timeout_ms:
-            from machine import WDT
-
-            self._watchdog = WDT(timeout=timeout_ms)
+            self._watchdog = machine.WDT(timeout=timeout_ms)
 
     def feed(self) -> None:
         if self._watchdog:
@@ -150,11 +149,13 @@ class Executor:
         self.log.step(now_s, ms, harvest_uj, sc, battery, self.reason, dating, storage.spilling)
 
         self.reason = self.store.seek(now_s) if config else record.REASON_NO_CONFIG
+        if sundial and sundial.doubtful:  # too dim for the estimated date
+            self.reason = self.reason or record.REASON_LOST_CLOCK
         schedule: Any = self.store.schedule
         schedule_id = schedule.id if schedule else 0
         if schedule_id != self._schedule_id:
             self._schedule_id = schedule_id
-            self.control = Controller(config)  # what it has learned was about the old schedule
+            self.control.forget_schedule()
         step_s = config.get("step_s", 600)
         if self.reason:
             step_s -= (now_s or 0) % step_s  # so that log rows still begin on the hour

@@ -35,7 +35,8 @@ class Sleeper:
         self._esp32: Any = __import__("esp32") if sys.platform == "esp32" else None
         config = node.config
         self._deep = self._esp32 and config["sleep"] == 2
-        self.woke = self._deep and machine.reset_cause() == self._chip.DEEPSLEEP_RESET
+        self._woke = self._deep and machine.reset_cause() == self._chip.DEEPSLEEP_RESET
+        self._names: list = []  # of each part's attributes
         self._windows = "sleep_through" not in config
         self._opened_ms = time.ticks_ms()
         self._window_ms = _BOOT_WINDOW_MS
@@ -77,19 +78,29 @@ class Sleeper:
                 self._hold(False)
                 node.clock.now_s()  # puts right an RTC that stopped
 
+    def note_state(self) -> bool:
+        """Call it on parts that are just made. Returns whether this is a wake from deep sleep.
+
+        Every boot makes the same attributes, so RTC memory need not hold their names.
+        """
+        if self._deep:
+            self._names = [list(part.__dict__) for part in self._parts()]
+        return self._woke
+
     def resume(self) -> None:
         """After a deep sleep, go on where the node left off."""
         node = self._node
-        if self.woke:
+        if self._woke:
             rtc = self._chip.RTC()
             try:
                 check, ticks_ms, rtc_ms, states = json.loads(rtc.memory())
             except (ValueError, TypeError):
                 check = None
-            if check == node.config["hardware_id"]:
-                for name, part in self._parts():
-                    for key, value in states.get(name, {}).items():
-                        setattr(part, key, value)
+            if check == self._check():
+                for part, names, values in zip(self._parts(), self._names, states):
+                    for name, value in list(zip(names, values)) + values[len(names) :]:
+                        if value is not None:
+                            setattr(part, name, value)
                 ticks_ms += time.time_ns() // 1000000 - rtc_ms
                 node.clock.offset_ms = ((ticks_ms - time.ticks_ms()) & TICKS) - TICKS - 1
                 node.store.select(node.now_s())
@@ -131,24 +142,29 @@ class Sleeper:
             node.start_watchdog(watchdog_ms)
 
     def _parts(self) -> list:
+        """Those whose int attributes, and list `memory`, outlast a deep sleep."""
         node = self._node
-        parts = [("node", node), ("monitor", getattr(node.storage, "monitor", None))]
-        for name in ("control", "log", "storage", "clock", "sundial", "counter"):
-            parts.append((name, getattr(node, name, None)))
-        return [part for part in parts if part[1]]
+        monitor = getattr(node.storage, "monitor", None)
+        parts = node, node.control, node.log, node.storage, node.clock, node.sundial, node.counter
+        return [part for part in parts + (monitor,) if part]
+
+    def _check(self) -> list:
+        return [self._node.config["hardware_id"]] + [len(names) for names in self._names]
 
     def _sleep_deeply(self, ms: int) -> None:
         """RTC memory costs no flash write. Returns only if the state does not fit in it."""
-        states = {
-            name: {
-                key: value
-                for key, value in part.__dict__.items()
-                if type(value) in (int, bool) or key == "memory"
-            }
-            for name, part in self._parts()
-        }
-        node = self._node
-        now = [node.config["hardware_id"], node.clock.ticks_ms(), time.time_ns() // 1000000]
+        states, kept = [], (int, bool)
+        for part, names in zip(self._parts(), self._names):
+            held = part.__dict__
+            values = [held[key] if type(held[key]) in kept else None for key in names]
+            if "memory" in names:
+                values[names.index("memory")] = held["memory"]
+            if len(held) > len(names):  # a program's own Storage may have added some
+                values += [
+                    item for item in held.items() if item[0] not in names and type(item[1]) in kept
+                ]
+            states.append(values)
+        now = [self._check(), self._node.clock.ticks_ms(), time.time_ns() // 1000000]
         data = json.dumps(now + [states], separators=(",", ":")).encode()
         if len(data) <= _RTC_MEMORY_BYTES:
             self._chip.RTC().memory(data)

@@ -164,7 +164,7 @@ def test_a_failure_of_the_asyncio_task_reaches_those_that_wait_on_it():
 def test_deep_sleep_needs_no_chip_wide_hold_and_a_wake_does_not_read_the_whole_schedule():
     main = """
         import sys, forebay_node
-        from forebay_node.schedule import Schedule
+        from forebay_node import Schedule
         sys.modules['esp32'] = object()  # a C6
         Schedule.verify = lambda *_: print('<verified>')
         print('<boot>')

@@ -57,6 +57,11 @@ class MeteredStorage(Storage):
             self.monitor = Monitor(*config["monitor"])
         if not hasattr(ADC, "read_uv"):
             time.sleep_ms(_RECOVER_MS)
+        # Named here, so that a deep sleep keeps them by their place.
+        self.sc_mv = self.battery_mv = self.harvest_nw = -1
+        self.empty = self.failed = self.spilling = False
+        self.may_charge = True
+        self.sc_top = FULL
         self._low = _BOTH  # cut off from the load. One that starts inside its hysteresis stays so.
         self._unread = _BOTH  # a sensor that never answers must not stop the tasks
         self._ticks_ms = clock.ticks_ms()  # of the last reading

@@ -16,8 +16,8 @@ _SUPPLY_HYSTERESIS_V = 0.1
 _SLICE_MS = 5000
 _ZERO_C_K = 273.15
 _WAKE_S = 0.02  # how long the runtime keeps the chip awake at each wake, beyond a boot
-_LOAD_S = 0.25  # and after a deep sleep, to import itself and take up its state
-_SWITCHING_WAKES_AN_HOUR = 3
+_LOAD_S = 0.14  # and after a deep sleep, to import itself and take up its state
+_SWITCHING_WAKES_AN_HOUR = 2  # as the ESP32 preset in winter; frequent tasks leave none
 
 
 @dataclass(frozen=True)
