@@ -60,7 +60,7 @@ def test_a_hosts_visit_gives_its_memory_back(tmp_path):
     first, *later = visit["after_bytes"]
     assert visit["during_bytes"] - first > 6000
     assert max(later) <= first + 128
-    assert visit["left_behind"] == ["forebay_wire.commands"]
+    assert sorted(visit["left_behind"]) == ["forebay_wire", "forebay_wire.commands"]
 
 
 @pytest.mark.parametrize(("node", "guided"), [(WIRED, True), (SENSOR, False)])

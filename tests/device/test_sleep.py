@@ -134,14 +134,29 @@ def test_deep_sleep_keeps_credit_clock_and_log_without_writing_flash(chip):
 
 
 def test_a_wake_from_deep_sleep_drives_the_pins_as_they_were_and_listens():
-    with flashed_board(_DEEP, chip="esp32") as board:
+    main = """
+        import forebay_node
+        node = forebay_node.Node()
+        listen = node.link.sleep_ms
+        node.link.sleep_ms = lambda ms: (ms and print('listens', ms), listen(ms))
+        node.poll()
+        if node.uptime_ms > 1_700_000:  # stay awake, for the host to ask
+            node.sleeper = node.link
+        node.wait(10**9)
+    """
+    with flashed_board(_DEEP, main=main, chip="esp32") as board:
         start(board, _DEEP, hour=0)  # at night the load is on the battery
-        seen, boots = len(board.pin_changes), board.boots
-        board.skip(1797)  # to just before a wake
+        board.skip(100)
+        seen, boots, said = len(board.pin_changes), board.boots, len(board.output)
+        board.skip(1300)
+        windows_ms = list(map(int, re.findall(rb"listens (\d+)", board.output[said:])))
+        board.skip(600)
         assert status(board).epoch == 0
         levels = [level for _, pin, level in board.pin_changes[seen:] if pin == SOURCE]
         assert board.boots - boots >= 3
     assert set(levels) == {1}
+    assert len(windows_ms) >= 2
+    assert max(windows_ms) <= 200
 
 
 @pytest.mark.parametrize(("chip", "model"), [("rp2", "ina219"), ("esp32", "ina226")])

@@ -153,6 +153,8 @@ def boot(now_s=None, *frames, storage=None):
     """A Node that sleeps without serving the link. Without `now_s` its clock is lost."""
     from forebay_node import Node
 
+    if now_s is not None:
+        time.set(now_s)
     node = Node(".", storage)
     time.ms = 0  # the boot's own wait does not count
     if now_s is not None:
