@@ -48,9 +48,9 @@ class Supercap:
         # The resistance drops the most at the end, where the current is greatest. With a low
         # min_v the limit is the matched load, at which the terminals have half of the volts.
         terminal_v = max(self.min_v, math.sqrt(self.esr_ohm * peak_w))
-        drop_v = self.esr_ohm * peak_w / terminal_v if peak_w else 0.0
+        drop_v = self.esr_ohm * peak_w / terminal_v if terminal_v else 0.0
         below_j = self.capacitance_f * ((terminal_v + drop_v) ** 2 - self.min_v**2) / 2
-        return below_j + energy_j * (1 + (drop_v / terminal_v if peak_w else 0.0))
+        return below_j + energy_j * (1 + (drop_v / terminal_v if terminal_v else 0.0))
 
 
 @dataclass(frozen=True)

@@ -136,3 +136,7 @@ FLEXIBLE = TASK.replace("interval_s = 100", "min_interval_s = 1\nmax_interval_s 
 def test_a_mistake_names_its_cause(text, words):
     with pytest.raises(InputError, match=words):
         parse(text)
+
+
+def test_an_ideal_capacitor_needs_only_the_pulses_energy():
+    assert Supercap(5, 0, 5, esr_ohm=0).content_for_j(2, 1) == 2
