@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from forebay.bench import run_bench
+from forebay.bench import run_in_process
 from forebay.board.wiring import wire
 from forebay.cli import plan_command as command
 from forebay.forecast import read_harvest
@@ -16,11 +16,12 @@ from forebay.frame import decode, read_frame, schedule_id
 from forebay.node import load_node, parse_node
 from forebay.node.presets import PRESETS, preset_text
 from forebay.units import iso
-from support import run_cli
+from support import ROOT, run_cli
 from support.benches import NODE_TOML, sunny_days, write_files
 from support.micropython import flashed_board
 
 PLAN = ("plan", "sunny.csv", "--node", "node.toml")
+RELEASED_TOML = ROOT / "tests/fixtures/node-v1.toml"  # a radio with a table of levels
 
 
 @pytest.fixture(autouse=True)
@@ -41,8 +42,10 @@ def read_csv(path):
 
 def write_light(path, days, unit="W/m2", peak=500):
     light = sunny_days(days, peak_w=peak)
-    rows = (f"{iso(t)},{j / 3600}\n" for t, j in zip(light.edges_s, light.energy_j, strict=False))
-    Path(path).write_text(f"start,light ({unit})\n" + "".join(rows))
+    rows = (
+        f"{iso(t)},{j / 3600},20\n" for t, j in zip(light.edges_s, light.energy_j, strict=False)
+    )
+    Path(path).write_text(f"start,light ({unit}),temperature_c\n" + "".join(rows))
 
 
 def test_json_schedule_and_csv_agree(capsys):
@@ -139,14 +142,14 @@ def test_mistakes_get_one_message_and_leave_no_file(capsys, argv, words):
 @pytest.mark.parametrize(
     ("preset", "days", "column", "title"),
     [
-        ("solar", 60, "transmit_w", "Data rate, mean over 24 h"),
-        ("pico-sx1262", 1, "level_dbm", "Radio on-time"),
-        ("indoor", 2, "interval_s", "Reporting interval"),
+        ("solar", 40, "transmit_w", "Shannon's bound on the data rate, mean over 24 h"),
+        (None, 1, "level_dbm", "Radio on-time"),
+        ("indoor", 2, "interval_s", "Reports a day"),
     ],
 )
 def test_each_task_is_drawn_and_exported_in_its_own_terms(capsys, preset, days, column, title):
     write_light("light.csv", days)
-    run_cli(capsys, "init", "n.toml", "--preset", preset)
+    Path("n.toml").write_text(preset_text(preset) if preset else RELEASED_TOML.read_text())
     ran = run_cli(capsys, "plan", "light.csv", "--node", "n.toml", "--plot", "x.svg", "--csv", "x")
     assert ran.status == 0, ran.err
     assert f"<!-- {title} -->" in Path("x.svg").read_text()
@@ -161,7 +164,7 @@ def test_each_preset_plans_and_runs_without_a_blackout(capsys, preset):
     ran = run_cli(capsys, "plan", "light.csv", "--node", "n.toml", "-o", "x.fbs", "--no-compare")
     assert (ran.status, ran.err) == (0, "")
     node = load_node("n.toml")
-    result = run_bench(read_frame("x.fbs"), node, read_harvest("light.csv", node))
+    result = run_in_process(read_frame("x.fbs"), node, read_harvest("light.csv", node))
     assert result.blackout_s == 0
     assert result.fraction_of_optimum > 0.97
 

@@ -9,13 +9,13 @@ import pytest
 
 from forebay import ForebayWarning, Infeasible
 from forebay.forecast import Harvest
-from forebay.node import parse_node
-from forebay.node.presets import PRESETS, preset_text
+from forebay.node import load_node, parse_node
+from forebay.node.presets import preset_text
 from forebay.node.spec import Battery, NodeSpec, Radio, Sensing, Supercap
 from forebay.planning import build_problem, plan_node
 from forebay.planning.figures import dark_spells, energy_ledger, task_columns
 from forebay.planning.gains import as_it_comes, baselines
-from support import REFERENCE_NODE
+from support import REFERENCE_NODE, ROOT
 from support.benches import sunny_days
 
 MIDNIGHT_S = 1767225600  # 2026-01-01T00:00Z
@@ -100,9 +100,8 @@ def test_reporting_rates_follow_the_weights_between_their_limits():
     assert planned.plan.objective == pytest.approx(earned)
 
 
-@pytest.mark.parametrize("preset", ["solar", "pico-sx1262"])
-def test_bits_agree_with_the_objective(preset):
-    node = parse_node(tomllib.loads(preset_text(preset)))
+@pytest.mark.parametrize("node", [REFERENCE_NODE, load_node(ROOT / "tests/fixtures/node-v1.toml")])
+def test_bits_agree_with_the_objective(node):
     planned = plan_node(node, sunny_days(2, peak_w=0.1))
     bits = planned.plan.objective * 2 * node.radio.bandwidth_hz / math.log(2)
     assert task_columns(planned)["bits"].sum() == pytest.approx(bits)
@@ -177,7 +176,7 @@ def test_other_causes_name_their_key(node, words):
 
 
 @pytest.mark.filterwarnings("ignore:the battery can end")
-@pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.parametrize("preset", ["solar", "indoor", "pico-sx1262", "feathers3"])
 def test_each_cure_works_as_printed_and_a_little_less_does_not(preset):
     def attempt(path=None, value=None):
         tables = tomllib.loads(preset_text(preset))
