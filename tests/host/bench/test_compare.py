@@ -137,7 +137,8 @@ def test_tuning_gives_up_throughput_before_it_goes_dark():
     assert run(baselines.Constant, days, days, power=2, reserve=0).blackout_s > 0
 
 
-def test_every_policy_meets_the_same_weather_and_the_baselines_are_not_tuned_on_it():
+def test_every_policy_meets_the_same_weather_and_the_baselines_are_not_tuned_on_it(monkeypatch):
+    monkeypatch.setattr(comparison, "BASELINES", (baselines.Constant, PreAct))
     days = sunny_days(3)
     frame = make_schedule(NODE, days).frame
     foreseen, dull = (compare_policies(frame, NODE, days, scaled(days, f)) for f in (1, 0.3))

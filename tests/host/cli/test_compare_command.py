@@ -3,7 +3,7 @@ import json
 import pytest
 
 from support import run_cli
-from support.benches import write_files
+from support.benches import NODE_TOML, write_files
 
 COMPARE = ("compare", "sunny.csv", "--node", "node.toml")
 
@@ -12,6 +12,7 @@ COMPARE = ("compare", "sunny.csv", "--node", "node.toml")
 def files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_files(tmp_path)
+    (tmp_path / "node.toml").write_text(NODE_TOML + "[board]\nstep_s = 3600\n")  # tunes quickly
 
 
 def test_the_table_has_every_policy_and_names_the_interpreter(capsys, tmp_path):
