@@ -48,9 +48,11 @@ class Node(Executor):
     def _book(self, energy_uj: int, level: int) -> None:
         """`level` is the radio's, or the index of a task."""
         self.credit_uj = max(self.credit_uj - energy_uj, -_MOST_DEBT_UJ)
-        for part in (self.log, self.sundial, self.counter):
-            if part:
-                part.spent(energy_uj)
+        self.log.spent(energy_uj)
+        if self.sundial:
+            self.sundial.spent(energy_uj)
+        if self.counter:
+            self.counter.spent(energy_uj)
         self.storage.spent(energy_uj, level)
 
     def next_task(self) -> str:
