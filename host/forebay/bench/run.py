@@ -86,7 +86,7 @@ def run_bench(
         remote.keep_pace(rig.start_s + rig.duration_s)
         log = None
         if with_log:
-            if not outcome.trace.dark[-1]:
+            if outcome.last_reading and not outcome.trace.dark[-1]:
                 remote.step(outcome.last_reading)  # the node writes a row once its time is over
             log = read_log(remote.client, bench=True)
     result = judge(rig, outcome, interpreter or remote.interpreter, schedule)

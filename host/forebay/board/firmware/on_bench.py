@@ -6,7 +6,7 @@ import os
 import random
 import sys
 
-from . import board_time, buses, core, costs, lockstep, pads, probe
+from . import board_time, buses, core, costs, lockstep, pads, taps
 from .kept_imports import KeptImports, bind_builtins
 from .modules import Overlay
 
@@ -46,7 +46,7 @@ class _MicroPython:
         os.umount("/")
         os.mount(self._files, "/")
         os.chdir("/")
-        builtins.__build_class__ = probe.watching(__build_class__)
+        builtins.__build_class__ = taps.watching(__build_class__)
         for module in (lockstep, pads):
             bind_builtins(module)
         self._imports = KeptImports(__import__, sys.modules, sys.path)
@@ -65,7 +65,7 @@ class _CPython:
     def __init__(self, port: "Any") -> None:
         self.system = system = port.System()
         system.files.on_open = self._on_open
-        system.builtins["__build_class__"] = probe.watching(__build_class__)
+        system.builtins["__build_class__"] = taps.watching(__build_class__)
         self.start = system.start
 
     def _on_open(self, path: str, mode: str) -> None:
@@ -89,7 +89,7 @@ def _power_up() -> None:
 
 
 def _run_files(board: "Any", compiled: dict) -> None:
-    probe.node = core.uart = None
+    taps.node = core.uart = None
     names = board.start()
     for name in ("boot.py", "main.py"):
         try:

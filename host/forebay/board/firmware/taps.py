@@ -1,7 +1,7 @@
 """Watches the runtime on the bench, for what a real bench would learn with a meter and a cable.
 
 A program's work draws no current here, so the energy that it books is drawn in its place. The
-probe also notes each step for the trace, and sets the clock when the scenario has someone do so.
+taps also note each step for the trace, and set the clock when the scenario has someone do so.
 """
 
 from . import core, costs, lockstep
@@ -15,7 +15,7 @@ node: "Any" = None  # the one that the program has made since it started
 
 
 def watching(build_class: "Callable[..., type]") -> "Callable[..., type]":
-    """A `__build_class__` that puts the probe on the runtime's classes as they are made."""
+    """A `__build_class__` that puts the taps on the runtime's classes as they are made."""
 
     def build(*arguments: object, **options: object) -> type:
         made = build_class(*arguments, **options)
