@@ -144,6 +144,73 @@ def test_poll_returns_in_time_and_feeds_the_watchdog_across_a_tick_wrap():
     assert result == [False, 5000, True, True, 7000, 3, True, False, False, False, True]
 
 
+def test_only_a_ctrl_c_with_a_stray_byte_beside_it_breaks_in_at_once():
+    result = served(r"""
+        hello = encode(1, 1)
+        result = [
+            interrupted(b"\r\x03", hello),
+            interrupted(b"\x03\r", hello),
+            interrupted(b"\r\r", hello),
+            interrupted(b"\r\xff\x03\xff\r", hello),  # in a packet, so not beside them
+            interrupted(b"\x03", hello, None),  # a good packet clears the doubt
+        ]
+        wire.input = []
+        interrupted(b"\x03\x03")
+        result.append(interrupted(b"\r", hello))  # and so does the break-in itself
+    """)
+    assert result == [True, True, False, False, False, False]
+
+
+def test_a_lone_ctrl_c_is_doubted_longer_in_a_session_and_noise_cannot_prolong_that():
+    result = served(r"""
+        replies(encode(1, 1))
+        began_ms = wire.now_ms
+        result = [interrupted(b"\x03", None, b"\xff\x03\xff"), wire.now_ms - began_ms]
+    """)
+    assert result == [True, 2000]
+
+
+def test_ctrl_c_is_masked_only_in_an_upload_and_a_slow_handler_uses_up_no_patience():
+    result = served("""
+        result = []
+        def slow(payload):
+            result.append([wire.interrupt, server.busy])
+            wire.now_ms += 5000
+            return b""
+        server.handlers[5] = server.handlers[commands.UPLOAD_DATA] = slow
+        wire.send(encode(commands.UPLOAD_DATA, 1), None, encode(5, 2), encode(5, 3))
+        result.append([server.poll(), server.busy, len(wire.output)])
+    """)
+    assert result == [[-1, True], [3, True], [True, True, 2]]
+
+
+def test_a_late_poll_never_waits_and_still_takes_what_has_come():
+    result = served("""
+        waits, read = [], wire.read
+        wire.read = lambda ms: waits.append(ms) or read(ms)
+        def slow_tick():
+            wire.now_ms += 10
+        server._tick = slow_tick
+        wire.send(encode(1, 1))
+        result = [server.poll(), min(waits)]
+    """)
+    assert result == [True, 0]
+
+
+def test_beside_its_own_uart_a_ctrl_c_on_the_console_is_meant():
+    result = served(
+        """
+        def strike(_):
+            wire.read = None
+            raise KeyboardInterrupt
+        wire.read, began_ms = strike, wire.now_ms
+        result = [interrupted(b"x"), wire.interrupt, wire.now_ms - began_ms]
+        """,
+        is_repl=False,
+    )
+    assert result == [True, 3, 0]
+
+
 def test_an_idle_poll_allocates_nothing():
     result = served("""
         import gc

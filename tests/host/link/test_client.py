@@ -1,5 +1,7 @@
 """The client against a scripted node, in virtual time."""
 
+from itertools import pairwise
+
 import pytest
 import serial
 
@@ -16,7 +18,7 @@ class Scripted:
 
     def __init__(self):
         self.now_s = 0.0
-        self.sent = []
+        self.sent, self.sent_s = [], []
         self.pending = b""
         self.answer = lambda *_: b""
         self.closed = False
@@ -33,14 +35,21 @@ class Scripted:
 
     def write(self, wire):
         self.sent.append(wire)
+        self.sent_s.append(self.now_s)
         self.now_s += len(wire) / 11520
-        request = packet.decode(wire.strip(b"#"))
-        self.pending += self.answer(request[0], request[1], request[2:])
+        if request := packet.decode(wire.strip(b"#")):
+            self.pending += self.answer(request[0], request[1], request[2:])
 
     def read(self, count):
         data, self.pending = self.pending[:count], self.pending[count:]
         self.now_s += 0.02 if count and not data else 0
         return data
+
+    def reset_output_buffer(self):
+        self.sent.clear()
+
+    def pauses_s(self):
+        return [later - earlier for earlier, later in pairwise(self.sent_s)]
 
     def close(self):
         self.closed = True
@@ -126,14 +135,41 @@ def test_a_version_mismatch_names_both(port, version, remedy):
 def test_a_node_that_listens_briefly_is_caught(port):
     port.answer = lambda code, n, _: reply(code, n) if 19.8 < port.now_s < 20 else b""
     notes = []
-    connect("uart", on_wait=notes.append)
-    assert notes == ["waiting up to 22 s for the node on uart"]
+    connect("uart", on_wait=lambda note: notes.append((note, round(port.now_s))))
+    assert notes == [("waiting up to 22 s for the node on uart", 2)]
+
+
+def test_even_with_no_wait_a_node_has_time_to_load_its_server(port):
+    port.answer = lambda code, n, _: reply(code, n) if port.now_s > 0.3 else b""
+    assert connect("uart", wait_s=0).name == "uart"
+
+
+def test_an_eager_greeting_is_repeated_sooner(port):
+    port.answer = lambda code, n, _: reply(code, n) if len(port.sent) > 2 else b""
+    Client(port, "uart").hello(eager=True)
+    assert port.now_s < 0.06
+
+
+def test_restart_resets_a_board_at_its_prompt_and_greets_it_again(port):
+    port.answer = lambda code, n, _: reply(code, n) if b"\x03\x04" in port.sent else b"##"
+    connect("uart", restart=True)
+    assert port.sent[-2] == b"\x03\x04"
+
+
+def test_what_the_node_prints_is_passed_on_in_whole_characters(port, monkeypatch):
+    monkeypatch.setattr(Scripted, "in_waiting", 0)  # so that it comes a byte at a time
+    port.answer = lambda code, n, _: "5µ".encode() + reply(code, n)
+    node, printed = Client(port, "uart"), []
+    node.on_text = printed.append
+    node.request(5)
+    assert printed == ["5", "µ"]
 
 
 def test_greetings_do_not_fill_a_usb_boards_buffer(port):
     with pytest.raises(NoAnswerError):
         connect("usb")
     assert len(b"".join(port.sent)) < 160
+    assert port.pauses_s()[:7] == pytest.approx([0.08, 0.16, 0.32, 0.64, 1.28, 2, 2], abs=0.03)
 
 
 def test_a_port_that_comes_late_is_waited_for(port, monkeypatch):
@@ -194,6 +230,44 @@ def test_retries_are_immediate_on_damage_and_quick_once_the_line_is_known_to_los
     assert port.now_s < 1.2 and node.retries == 4 and len(set(port.sent)) == 2
 
 
+def lossy_client(port):
+    """One that has seen its line damage a packet."""
+    port.answer = lambda code, n, _: reply(code, n) if len(port.sent) > 1 else b"#\xff\xff#"
+    node = Client(port, "uart")
+    node.request(5)
+    return node
+
+
+def test_retries_into_silence_back_off_to_one_a_second_however_long(port):
+    node = lossy_client(port)
+    port.answer, port.sent_s = lambda *_: b"", []
+    with pytest.raises(NoAnswerError):
+        node.request(5, timeout_s=1100)
+    assert port.pauses_s()[:7] == pytest.approx([0.05, 0.1, 0.2, 0.4, 0.8, 1, 1], abs=0.03)
+
+
+def test_retries_wait_for_a_node_that_has_proved_slow(port):
+    def slowly(code, n, _):
+        port.now_s += 0.2
+        return reply(code, n)
+
+    node = lossy_client(port)
+    port.answer = slowly
+    for _ in range(20):
+        node.request(5)
+    port.answer, port.sent_s = lambda *_: b"", []
+    with pytest.raises(NoAnswerError):
+        node.request(5)
+    assert port.pauses_s()[0] == pytest.approx(0.6, abs=0.03)
+
+
+def test_silence_is_not_blamed_on_what_an_earlier_request_heard(port):
+    node = lossy_client(port)
+    port.answer = lambda *_: b""
+    with pytest.raises(NoAnswerError, match="lost power"):
+        node.request(5)
+
+
 @pytest.mark.parametrize(
     ("back", "cause"), [(b"", "lost power"), (packet.encode(commands.RESEND, 0), "damages")]
 )
@@ -215,6 +289,7 @@ def test_a_port_that_fails_is_reported(port, error, message):
     port.answer = fail
     with pytest.raises(LinkError, match=message):
         Client(port, "uart").request(5)
+    assert bool(port.sent) == (message == "went away")  # or closing would wait for it to drain
 
 
 @pytest.mark.parametrize(
