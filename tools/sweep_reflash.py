@@ -1,15 +1,18 @@
 """Cut the power at every flash write of a re-flash, and count what the node then boots into.
 
-Every file differs between the old runtime and the new: the modules (source, then bytecode), the
-settings, the program and a package of the user's. After each cut the node must run one or the
-other, whole, with its schedule and its log, and a further flash must succeed. Exits with 1 if not.
-Takes some minutes.
+    python tools/sweep_reflash.py [N]     only every Nth write
+
+The runtime, the settings, the program and a package of the user's all change, and the board begins
+with the loader and the starter of version 1.0.0. After each cut the node must run the old or the
+new, whole, with its schedule and its log, and a further flash must succeed. Exits with 1 if not.
+Every write takes about an hour.
 """
 
 import hashlib
 import sys
 import tempfile
 import threading
+import zipfile
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -36,6 +39,8 @@ from forebay.planning import make_schedule
 
 _START_S = 1_798_761_600
 _FLASH_BYTES = 1024 * 1024
+_RELEASED = Path(__file__).resolve().parents[1] / "tests/fixtures/board-v1.zip"
+_BOOT_FILES = ("main.py", *(f"lib/{package}/__init__.py" for package in PACKAGES))
 
 
 @dataclass(frozen=True)
@@ -46,11 +51,12 @@ class Edition:
     program: bytes
 
     @classmethod
-    def make(cls, name: str, mpy_version: int, step_s: int) -> "Edition":
+    def make(cls, name: str, optional: str, step_s: int) -> "Edition":
         node = replace(NODE, board=Board(step_s=step_s))
         program = f"import forebay_node, own.{name}\nforebay_node.run()\n"
         modules = {"own/__init__.py": b"", f"own/{name}.py": f"print('edition {name}')".encode()}
-        return cls(runtime_files(mpy_version, True), modules, config_file(node), program.encode())
+        runtime = runtime_files(6, True, frozenset([f"forebay_node.{optional}"]))
+        return cls(runtime, modules, config_file(node), program.encode())
 
     def install(self, port: str, progress: Callable[[float], object] = lambda _: None) -> None:
         with _entered(port) as repl:
@@ -91,10 +97,17 @@ class Sweep:
     def __init__(self, filesystem: str, folder: Path) -> None:
         self._filesystem = filesystem
         self._before, self._after = folder / "before", folder / "after"
-        self._editions = {"old": Edition.make("old", 0, 600), "new": Edition.make("new", 6, 300)}
+        self._editions = {
+            "old": Edition.make("old", "sleep", 600),
+            "new": Edition.make("new", "tasks", 300),
+        }
         harvest = Harvest(np.linspace(_START_S, _START_S + 48 * 3600, 49), np.full(48, 30.0))
         with self._board(None) as board:
             self._editions["old"].install(board.port)
+            with _entered(board.port) as repl, zipfile.ZipFile(_RELEASED) as released:
+                for name in _BOOT_FILES:
+                    repl.write(f"/{name}", released.read(name))
+                repl.restart()
             with connect(board.port) as client:
                 client.upload(make_schedule(NODE, harvest).frame)
                 set_clock(client, _START_S)
@@ -149,6 +162,7 @@ class Sweep:
 
 
 def main() -> int:
+    every = int(sys.argv[1]) if sys.argv[1:] else 1
     rows = []
     failures = 0
     for filesystem in ("littlefs", "fat"):
@@ -156,14 +170,15 @@ def main() -> int:
             sweep = Sweep(filesystem, Path(folder))
             for torn in (False, True):
                 counts: Counter[str] = Counter()
-                for write in range(1, sweep.writes + 1):
+                writes = range(1 + torn * (every // 2), sweep.writes + 1, every)
+                for write in writes:
                     outcome = sweep.cut(write, torn)
                     counts[outcome] += 1
                     if outcome not in ("old", "new"):
                         print(f"{filesystem}, write {write}: {outcome}", file=sys.stderr)
-                failed = sweep.writes - counts["old"] - counts["new"]
+                failed = len(writes) - counts["old"] - counts["new"]
                 failures += failed
-                cells = [filesystem, "torn" if torn else "lost", sweep.writes]
+                cells = [filesystem, "torn" if torn else "lost", len(writes)]
                 rows.append([*cells, counts["old"], counts["new"], failed])
     header = ("File system", "Write at the cut", "Cuts", "Old runtime", "New runtime", "Failures")
     print(markdown(header, rows))

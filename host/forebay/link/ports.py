@@ -79,7 +79,10 @@ def is_native_usb(name: str) -> bool:
 
 
 def open_port(name: str, baud: int = DEFAULT_BAUD) -> serial.Serial:
-    """Open a device or a pyserial URL for our use alone, without resetting the board."""
+    """Open a device or a pyserial URL for our use alone.
+
+    The lines are set so as not to reset the board, but some ESP32 boards reset all the same.
+    """
     try:
         port = serial.serial_for_url(
             name, baud, do_not_open=True, exclusive=True, timeout=READ_TIMEOUT_S

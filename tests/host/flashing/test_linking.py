@@ -1,10 +1,14 @@
 """The joining of the runtime's modules."""
 
 import ast
+import tomllib
 
 import pytest
 
 from forebay.flashing.linking import link
+from forebay.node import parse_node
+from forebay.node.presets import preset_text
+from support.micropython import flashed_board, needs_micropython, raw_repl
 
 CORE = "import time\nfrom forebay_wire import layout\nclass Storage: size = layout.expand(2)\n"
 NODE = """
@@ -62,3 +66,18 @@ def test_what_loads_at_boot_is_joined_and_the_rest_imports_from_it():
 def test_names_that_joining_would_confuse_are_refused(changes, message):
     with pytest.raises(NameError, match=message):
         linked(["forebay_node.sleep"], **changes)
+
+
+@needs_micropython
+@pytest.mark.parametrize("preset", ["pico-sx1262", "powerfeather"])
+def test_a_preset_loads_one_file_at_boot_and_the_promised_names_can_be_imported(preset):
+    node = parse_node(tomllib.loads(preset_text(preset)))
+    board = flashed_board(node, chip=node.board.likely_chip, debugger=True)
+    with board, raw_repl(board.port) as repl:
+        repl.exec("import machine, sys\nmachine.RTC().datetime((2027, 1, 1, 4, 0, 0, 0, 0))")
+        path = repl.eval("sys.path")
+        repl.exec("from forebay_node import Node, run\nNode().poll()")
+        loaded = repl.eval("sorted(name for name in sys.modules if 'forebay' in name)")
+        assert loaded == ["forebay_node", "forebay_node.__init__"]
+        assert repl.eval("sys.path") == path
+        repl.exec("from forebay_node.storage import Storage\nimport forebay_node.aio")
