@@ -245,3 +245,17 @@ def test_counting_follows_a_flat_cell_better_than_its_volts(forecast, most_error
     assert counted < most_error
     assert seen > 0.15
     assert abs(errors[-1][0]) < 0.02  # near the end of the curve the volts put it right
+
+
+def test_the_node_steers_a_flat_cell_by_its_count(tmp_path):
+    node = replace(CELL, battery=Battery(4000, 3.2, 0.9, curve=CHEMISTRIES["lifepo4"].curve))
+    script = """
+        inputs['volts']['27'] = 3.283 / 2  # 70%
+        node = boot()
+        node.control.decide = lambda schedule, step_s, sc, battery, _: show(battery / 1e4)
+        for energy_j in (0, 400, 2000):
+            node.spent(energy_j * 1_000_000)
+            node.advance(True)
+    """
+    # The last would be 10%, where the cell has far fewer volts.
+    assert on_chip(tmp_path, script, node, "esp32") == pytest.approx([0.7, 0.6, 0.44], abs=0.04)

@@ -199,7 +199,7 @@ def _doubts(node: NodeSpec) -> Iterator[str]:
             "voltage as board.least_supply_v"
         )
     blind = peak_harvest_w(node) is None and board.slice_ms is None
-    if board.sleeps_through and board.has_switches and blind:
+    if board.sleeps_through and board.stops_charge and blind:
         yield (
             "the node must wake every 5 s to guard its stores, because nothing says how fast "
             "they can fill; give harvester.rated_w or board.peak_harvest_w"

@@ -78,7 +78,7 @@ def _limits(node: NodeSpec) -> dict[str, Any]:
     was flat starts again. "sc_keep" is what the supercapacitor keeps while the battery can serve.
     """
     board, sc, battery = node.board, node.supercap, node.battery
-    peak_w = peak_harvest_w(node) or 0.0
+    peak_w = (peak_harvest_w(node) or 0.0) if board.stops_charge else 0.0
 
     def limits(full_j: float, leak_w: float, dead_j: float, run_j: float, restart: float) -> Any:
         if not full_j:

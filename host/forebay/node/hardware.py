@@ -119,7 +119,7 @@ class Board:
 
     def longest_slice_ms(self, peak_is_known: bool = True) -> int:
         """Only a known peak of the harvest says how soon a store could be full."""
-        may_sleep_long = self.sleeps_through and (peak_is_known or not self.has_switches)
+        may_sleep_long = self.sleeps_through and (peak_is_known or not self.stops_charge)
         return self.slice_ms or (LONGEST_SLEEP_S * 1000 if may_sleep_long else _SLICE_MS)
 
     def thermistor_v(self, cell_c: float) -> float:
