@@ -32,9 +32,11 @@ class Sleeper:
     def __init__(self, node: "Executor") -> None:
         self._node = node
         self._chip: Any = machine
-        self._esp32: Any = __import__("esp32") if sys.platform == "esp32" else None
+        self._esp32: Any = None
+        if sys.platform == "esp32":
+            self._esp32 = __import__("esp32")
         config = node.config
-        self._deep = self._esp32 and config["sleep"] == 2
+        self._deep = sys.platform == "esp32" and config["sleep"] == 2
         self._woke = self._deep and machine.reset_cause() == self._chip.DEEPSLEEP_RESET
         self._names: list = []  # of each part's attributes
         self._windows = "sleep_through" not in config
@@ -47,8 +49,9 @@ class Sleeper:
                 # A button needs a pull-up. A cable's pin has a divider of its own.
                 pull = None if level else machine.Pin.PULL_UP
                 self._host = self._chip.Pin(config["host_pin"], machine.Pin.IN, pull)
-                self._esp32.wake_on_ext0(self._host, level)
-            except (ValueError, AttributeError):  # then it is seen at the next wake
+                if wake_on := getattr(self._esp32, "wake_on_ext0", None):
+                    wake_on(self._host, level)
+            except ValueError:  # then it is seen at the next wake
                 pass
 
     def sleep_ms(self, ms: int) -> None:
