@@ -21,6 +21,7 @@ _LEAST_DRIFT_S = 10800  # shade or a turned panel can move the day by less than 
 _MOST_DRIFT = 100  # an RC oscillator gains or loses one second in this many, at the most
 _OUT_OF_SEASON = 4  # no weather gives this many times the light that the guide expects
 _DIM = 3  # a week this much duller than the guide expects may be a later season
+_DARK_DAYS = 8  # the guide's reserve is for its own date, so keep this much of the floor in any
 _WEEK_S = 604800
 _MOST_WEEKS = 26
 
@@ -63,8 +64,9 @@ class Sundial:
     """`last_time_s` gives the last time that the node is known to have seen, or None.
 
     `flags` are a log row's: 0 unless the time is an estimate. While it is `doubtful`, the light is
-    too dim for the estimated date, and the node should keep to its safe policy. `memory` is the net
-    harvest in mJ, for each hour of the uncorrected day.
+    too dim for the estimated date, and the node should keep to its safe policy. `reserve` is the
+    least content to keep under any schedule. `memory` is the net harvest in mJ, for each hour
+    of the uncorrected day.
     """
 
     def __init__(self, config: dict, last_time_s: "Callable[[], int | None]") -> None:
@@ -78,7 +80,7 @@ class Sundial:
     def trust(self) -> None:
         """The clock has been set: forget all that was estimated."""
         self.memory = [0] * 24
-        self.flags = self._shift_s = self._age_s = self._weight = self._spent_uj = 0
+        self.flags = self.reserve = self._shift_s = self._age_s = self._weight = self._spent_uj = 0
         self._harvest_uw = self._weeks = 0  # of the search for the season; -1 weeks once it is over
         self._stored_mj = -1
         self._lost = self._dated = self._found = self.doubtful = False
@@ -109,6 +111,9 @@ class Sundial:
             self.trust()
             last_s = self._last_time_s()
             self._lost, self._dated, self._clock_s = True, last_s is not None, last_s or 0
+            # 86.4 mJ a day for each µW, over the capacity, in parts of FULL.
+            day = self._floor_nw // 1000 * 864 // ((self._sc_mj + self._battery_mj) // 1000 + 1)
+            self.reserve = min(day * _DARK_DAYS, FULL // 4)
 
         # Without feedback, a schedule run at the wrong hour could empty the stores.
         blind = (sc if self._sc_mj > self._battery_mj else battery) < 0

@@ -108,6 +108,13 @@ def test_light_too_dim_for_the_estimated_date_is_doubted_until_it_returns():
     assert not true.sundial.doubtful
 
 
+def test_a_lost_clock_keeps_eight_days_of_the_floor_until_it_is_set():
+    sundial = World(0).sundial
+    assert sundial.reserve / 10000 * 2000 == pytest.approx(8 * DAY_S * 0.0005, rel=0.01)
+    sundial.step(NOW_S, 0, 0, 5000, None)
+    assert sundial.reserve == World().sundial.reserve == 0
+
+
 def test_more_light_than_any_season_has_moves_no_date():
     world = World(5 * HOUR_S, light=lambda time_s: 5 * sun_w(time_s), load_w=0.045, step_s=3600)
     assert world.run(4) == pytest.approx(0, abs=0.5)
