@@ -156,6 +156,8 @@ class Executor:
         if schedule_id != self._schedule_id:
             self._schedule_id = schedule_id
             self.control.forget_schedule()
+        if sundial:
+            self.control.least_reserve = sundial.reserve
         step_s = config.get("step_s", 600)
         if self.reason:
             step_s -= (now_s or 0) % step_s  # so that log rows still begin on the hour
