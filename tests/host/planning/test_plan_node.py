@@ -100,8 +100,10 @@ def test_reporting_rates_follow_the_weights_between_their_limits():
     assert planned.plan.objective == pytest.approx(earned)
 
 
-@pytest.mark.parametrize("node", [REFERENCE_NODE, load_node(ROOT / "tests/fixtures/node-v1.toml")])
-def test_bits_agree_with_the_objective(node):
+@pytest.mark.filterwarnings("ignore:supercap.min_v")
+@pytest.mark.parametrize("has_levels", [False, True])
+def test_bits_agree_with_the_objective(has_levels):
+    node = load_node(ROOT / "tests/fixtures/node-v1.toml") if has_levels else REFERENCE_NODE
     planned = plan_node(node, sunny_days(2, peak_w=0.1))
     bits = planned.plan.objective * 2 * node.radio.bandwidth_hz / math.log(2)
     assert task_columns(planned)["bits"].sum() == pytest.approx(bits)
