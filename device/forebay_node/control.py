@@ -61,6 +61,7 @@ class Controller:
         self.sc_part = part = mul_div(self._sc_mj, FULL, self._store_mj)
         self.sc_reserve = kept = config.get("sc_reserve", 0)  # of the supercapacitor alone
         self._hard_reserve = (config.get("reserve", 0) * (FULL - part) + kept * part) // FULL
+        self.least_reserve = 0  # a content to keep even if the guide asks for less
         self.memory = [0] * _PLACES
         self.power_nw = self.battery_share = self.charge_share = self.harvest_nw = 0
         self.level = -1
@@ -116,7 +117,7 @@ class Controller:
         guide, memory = schedule.guide, self.memory
         self.harvest_nw = layout.expand(guide[layout.HARVEST]) * schedule.unit_nw
         harvest = self.content16(self.harvest_nw, step_s)
-        reserve = min(guide[layout.RESERVE] * (FULL // layout.FRACTION_ONE), FULL - 1)
+        reserve = max(guide[layout.RESERVE] * (FULL // layout.FRACTION_ONE), self.least_reserve)
         spare = stored - reserve
         # With no supercapacitor to fill, the guide must say when the sun outruns the load.
         sunny = (

@@ -283,6 +283,14 @@ def test_nothing_is_spent_at_the_reserve_unless_the_loop_is_open():
     assert power_mw(schedule_of(reserve=1.02), FULL, 9990) == 0
 
 
+@pytest.mark.parametrize(("least", "wanted_mw"), [(500, 6), (4000, 5.1), (5500, 0)])
+def test_a_least_reserve_counts_where_it_is_above_the_guides(least, wanted_mw):
+    node = controller(**BATTERY_ONLY)
+    node.least_reserve = least
+    node.decide(schedule_of(), 600, 0, 5500)
+    assert node.power_nw / 1e6 == approx(wanted_mw, abs=0.05)
+
+
 def test_a_plan_that_rests_on_the_reserve_is_not_stopped_by_noise():
     resting = planned(battery=(0.1, 0.1), power_mw=1)
     assert power_mw(resting, 0, 940, **BATTERY_ONLY) == 1
