@@ -122,6 +122,7 @@ def _improve(
     network = Network(horizon, _loads(horizon, curve), boost * price, method=method)
     search = network.search
     aim = 1e-9 if len(horizon) < _LONG else 0.9 * PROMISED_GAP  # short problems cost little
+    thrift, retry_below = 0.0, math.inf
     for gap in search.steps():
         if progress:
             progress(min(max(math.log(gap / scale + aim) / math.log(aim), 0.0), 0.99))
@@ -136,13 +137,16 @@ def _improve(
             best.bound, best.prices = bound, prices
         rounding = ROUNDING / 100 * max(horizon.turnover(best.prices), scale)
         near = aim * abs(best.bound) + rounding
-        if gap > near and not last:
+        if gap > min(near, retry_below) and not last:
             continue
         # The search leaves a trace of energy in parts that clearly do not pay.
         wanted = np.minimum(network.spent(), curve.demand(0.9 * prices.sc))
         if gap > rounding and best.bound - curve.value(wanted).sum() > near and not last:
             continue
-        candidate = _candidate(horizon, curve, wanted, network.route())
+        candidate = _candidate(horizon, curve, wanted, network.route(), thrift)
+        if not candidate.meets(horizon) and method is ProjectedSearch:
+            # Its imbalance never quite vanishes, and may leave a floor just out of reach.
+            thrift, retry_below = aim / 2, gap / 3
         earned = float(curve.value(candidate.spent).sum())
         if candidate.meets(horizon) and earned >= best.objective:
             best.run, best.objective = candidate, earned
@@ -168,7 +172,9 @@ def _loads(horizon: Horizon, curve: Curve) -> list[Flow]:
     ]
 
 
-def _candidate(horizon: Horizon, curve: Curve, wanted: Floats, route: Route) -> Run:
-    run = replay(horizon, wanted, route)
+def _candidate(horizon: Horizon, curve: Curve, wanted: Floats, route: Route, thrift: float) -> Run:
+    """`thrift` is the share of the load that is given up, for the stores to have in hand."""
+    saved = thrift * wanted
+    run = replay(horizon, wanted - saved, replace(route, charge=route.charge + saved))
     spent = np.minimum(run.spent + run.spill * (wanted > 0), curve.most)
     return replace(run, spent=spent, spill=np.maximum(run.spill - (spent - run.spent), 0.0))
