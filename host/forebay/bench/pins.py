@@ -20,6 +20,7 @@ from forebay.units import HOUR_S
 from forebay_wire.scales import EPOCH_UNIX_S, WHOLE
 
 _CABLE_S = 2  # the run starts as the cable is pulled: at the first sleep, or after this long
+_INSTANT_US = 10_000  # less time awake than this is drawn with the next, unless a pin changes
 _PACE_S = 0.2  # of real time, between two exchanges at a set speed
 _NOISE_SAMPLES = 1009  # a prime, so that no loop of readings meets the same ones each time
 _CHIP_ADC_BITS = 12
@@ -114,9 +115,10 @@ class PinBench:
         for now_us, slept_us, wakes, kind, values in journal.entries:
             if self._on_cable:
                 self._on_cable = not wakes and now_us < min(_CABLE_S, circuit.end_s) * self._us
-            if not self._on_cable:
+            if self._on_cable:
+                self._now_us = now_us
+            elif wakes or slept_us or kind in ("", "pin") or now_us > self._now_us + _INSTANT_US:
                 self._advance(now_us, slept_us, wakes)
-            self._now_us = now_us
             if self._speed:
                 self._keep_pace(self._speed)
             if not circuit.powered or circuit.time_s >= circuit.end_s:
@@ -137,6 +139,7 @@ class PinBench:
             circuit.wake(count=wakes)
         if now_us > woke_us:
             circuit.advance(now_us / self._us, awake=True)
+        self._now_us = now_us
 
     def _follow(self, kind: str, values: list[Any]) -> None:
         circuit = self._circuit

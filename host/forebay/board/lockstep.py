@@ -15,7 +15,7 @@ from forebay.errors import ForebayError
 HANG_CPU_S = 10.0  # a program that computes for this long with no call to the chip is interrupted
 KEEPS_IMPORTS = True  # without it a run is the same, but slower
 _LOOK_S = 0.25
-_HEAP_BYTES = 2 * 1024 * 1024  # with room for the file cache, and few collections
+_HEAP_BYTES = 800 * 1024  # with room for the file cache. In a larger one, allocation is slower
 _STRAY_BYTES = 500
 
 

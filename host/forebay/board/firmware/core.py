@@ -9,6 +9,7 @@ This is the chip in real time. On the bench, lockstep.py replaces the functions 
 import time
 
 from .channel import Decoder, encode_data, encode_event
+from .receive_buffer import Input
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -48,33 +49,6 @@ settings: "dict[str, Any]" = {
 
 class ChipReset(BaseException):
     """Stands for a reset where no host ends the interpreter."""
-
-
-class Input:
-    """A receive buffer. With a size, what does not fit is lost without a sign.
-
-    `count` bytes are unread: the last ones of `data`.
-    """
-
-    def __init__(self, size: int = 0) -> None:
-        self.size = size
-        self.data = b""
-        self.count = 0
-
-    def put(self, data: bytes) -> None:
-        data = self.take(self.count) + data
-        self.data = data[: self.size] if self.size else data
-        self.count = len(self.data)
-
-    def take(self, count: int) -> bytes:
-        """Up to `count` bytes; all if that is negative."""
-        start = len(self.data) - self.count
-        data = self.data[start:] if count < 0 else self.data[start : start + count]
-        self.count -= len(data)
-        return data
-
-    def ready(self) -> int:
-        return self.count
 
 
 host: "Any" = None  # has read(timeout_ms) and write(data). Without it every sleep is skipped

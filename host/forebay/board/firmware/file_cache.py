@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-_ROOM_BYTES = 512 * 1024
+_ROOM_BYTES = 256 * 1024
 _ENOENT = 2
 
 

@@ -168,19 +168,22 @@ class ADC:
             raise OSError(_ETIMEDOUT)
         self._uv, self._inputs = round(volts * 1e6), core.inputs
 
-    def _read_uv(self) -> int:
-        uv = core.convert()
+    def read_u16(self) -> int:
+        noise_uv = core.convert()
         if self._inputs != core.inputs:
             self._look()
-        uv += self._uv
-        return self._low_uv if uv < self._low_uv else uv if uv < self._high_uv else self._high_uv
-
-    def read_u16(self) -> int:
-        raw = (self._read_uv() * 8190 // self._high_uv + 1) >> 1
+        raw = ((self._uv + noise_uv) * 8190 // self._high_uv + 1) >> 1
+        raw = 0 if raw < 0 else raw if raw < 4095 else 4095
         return raw << 4 | raw >> 8
 
     if not _RP2:
-        read_uv = _read_uv
+
+        def read_uv(self) -> int:
+            noise_uv = core.convert()
+            if self._inputs != core.inputs:
+                self._look()
+            uv, low_uv, high_uv = self._uv + noise_uv, self._low_uv, self._high_uv
+            return low_uv if uv < low_uv else uv if uv < high_uv else high_uv
 
         def atten(self, attenuation: int) -> None:
             self._low_uv, self._high_uv = _RANGES_UV[attenuation]

@@ -1,6 +1,7 @@
 """The console's streams and the UART."""
 
 from . import core
+from .receive_buffer import Input
 
 
 def _as_bytes(data: "bytes | str") -> bytes:
@@ -10,7 +11,7 @@ def _as_bytes(data: "bytes | str") -> bytes:
 class Stream:
     """What `select.poll` can wait on: anything with an `input`."""
 
-    input: core.Input
+    input: Input
 
     def read(self, count: int = -1) -> "bytes | None":
         raise NotImplementedError
@@ -115,7 +116,7 @@ class UART(Stream):
         self.init(baudrate, **options)
 
     def init(self, baudrate: int = 0, *, rxbuf: int = 256, timeout: int = 0, **_: object) -> None:
-        self.input = core.uart = core.Input(rxbuf)
+        self.input = core.uart = Input(rxbuf)
         self._timeout_ms = timeout
 
     def deinit(self) -> None:
