@@ -88,6 +88,13 @@ def test_nothing_outlives_a_deep_sleep_but_what_the_chip_keeps(run, cpython):
 
 
 @needs_micropython
+def test_the_rtc_loses_nothing_at_a_boot(run):
+    program = "print(time.time_ns() // 1000000); machine.deepsleep(60_000)"
+    _, words = run(program, actual=steady(2, 0))
+    assert len(set(np.diff(np.array(words, int)))) == 2  # a turn takes no whole number of ms
+
+
+@needs_micropython
 def test_a_power_cut_stops_the_chip_at_its_moment_and_costs_the_clock(run):
     program = """
         print("year", time.gmtime()[0], "kept", len(machine.RTC().memory()), *os.listdir())

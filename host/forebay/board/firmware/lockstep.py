@@ -118,7 +118,8 @@ def boot() -> None:
     ended, _asleep = None, False
     if _settings["reset"] == "power" or not _now_us:
         _waited_us = _settings["now_us"]
-    _now_us = _boot_us = _settings["now_us"]
+    _now_us = _settings["now_us"]
+    _boot_us = _now_us - _now_us % 1000  # or the RTC would lose a part of a ms at every boot
     set_watchdog(0)
     boot_us = costs.BOOT_US[_settings["chip"]]
     disturb("boot", _settings["reset"], boot_us)

@@ -111,16 +111,16 @@ def run(port: "Any") -> None:
     soft = False
     while core.host:
         try:
-            if not soft:
-                _power_up()
             try:
+                if soft:
+                    lockstep.work(costs.SOFT_RESET_US)  # a hard reset that is under way goes on
+                else:
+                    _power_up()
                 _run_files(board, compiled)
             except SystemExit:
                 soft = True
                 if _settings["chip"] == "esp32":
                     _settings["reset"] = "soft"
-                if core.host:
-                    lockstep.work(costs.SOFT_RESET_US)  # a hard reset that is under way goes on
                 continue
             except (Exception, KeyboardInterrupt) as error:
                 port.print_exception(error)
