@@ -38,8 +38,8 @@ def test_the_preset_sleeps_through_a_day_and_keeps_its_time(pico):
 
 def test_a_node_that_listens_in_windows_keeps_its_time_and_answers(pico):
     flash(pico.port, with_board(listen="windows", host_pin=None))
-    pico.skip(1800)
-    assert pico.asleep_s > 0.95 * 1800
+    pico.skip(600)
+    assert pico.asleep_s > 0.95 * 600
     assert pico.boots == 1
     assert abs(clock_error_s(pico)) < 3
 

@@ -1,6 +1,7 @@
 """A board as version 1.0.0 left it, with a program, a schedule and five hours of log."""
 
 import json
+import warnings
 import zipfile
 from dataclasses import replace
 from pathlib import PurePosixPath
@@ -15,7 +16,8 @@ from forebay.node import load_node
 from support import ROOT
 from support.frames import START_S, sample_frame
 
-NODE = load_node(ROOT / "tests/fixtures/node-v1.toml")
+with warnings.catch_warnings(action="ignore"):  # about its cut-off, which was too low
+    NODE = load_node(ROOT / "tests/fixtures/node-v1.toml")
 AWAKE = replace(NODE, board=replace(NODE.board, sleep="idle", watchdog_ms=0))
 GREETING = b"the program of version 1"
 

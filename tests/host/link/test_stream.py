@@ -27,6 +27,16 @@ def test_a_print_in_mid_packet_harms_neither():
     assert split(ONE[:5] + b"tick\r\n" + ONE[5:]) == ([b"\x85\x01one"], b"tick\r\n")
 
 
+def test_a_packet_that_happens_to_be_utf_8_is_still_a_packet():
+    candidates = (packet.encode(0x84, n % 256, bytes([n // 256])) for n in range(9999))
+    wire = next(wire for wire in candidates if "\ufffd" not in wire.decode(errors="replace"))
+    assert split(wire) == ([packet.decode(wire.strip(b"#"))], b"")
+
+
+def test_a_byte_that_noise_made_text_of_is_not_printed():
+    assert split(ONE[:5] + b"\x1b" + ONE[6:]) == ([None], b"")
+
+
 def test_damage_is_reported_and_the_next_packet_is_found():
     assert split(ONE[:5] + ONE[6:] + ONE)[0] == [None, b"\x85\x01one"]
     assert split(ONE[:-1] + ONE + ONE[1:])[0] == [b"\x85\x01one"] * 3
