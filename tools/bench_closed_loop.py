@@ -112,7 +112,7 @@ def _one_store_cases(args: argparse.Namespace) -> Iterator[Case]:
 
 def _cold_cases(args: argparse.Namespace) -> Iterator[Case]:
     for site in args.cold_site:
-        options = ReadOptions(start="2027-01-01", days=365, step="1h")
+        options = ReadOptions(start="2027-01-01", days=365, step="1h", typical=True)
         year = read_harvest(args.folder / COLD_SITES[site], COLD_NODE, options)
         assert year.temperature_c is not None
         for sc_j, cycles in ((100, None), (100, 4), (20, 25), (0, 25)):

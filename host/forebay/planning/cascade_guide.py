@@ -46,6 +46,7 @@ _CAUTION = 1.5
 _WEAR_PRICE_SHARE = 0.8
 _EVEN_WEAR = 0.2  # of the allowance is spread evenly, and the rest as the plan uses it
 _OVERDRAFT_YEARS = 0.04  # of the allowance: the debt at which the node spends nothing more
+_LEAST_OVERDRAFT = 0.5  # cycles, since one dull week can take that much
 
 
 def cascade_rows(
@@ -143,6 +144,7 @@ def _wear(node: NodeSpec, outlook: Outlook) -> tuple[float, dict[str, Floats]]:
     drawn_w = over_season(by_day(plan.battery_power).mean(axis=1, keepdims=True))
     shape = drawn_w / drawn_w.mean() if drawn_w.any() else np.ones(1)
     overdraft_j = allowed_w * _OVERDRAFT_YEARS * layout.JULIAN_YEAR_S
+    overdraft_j = max(overdraft_j, _LEAST_OVERDRAFT * battery.capacity_j)
     overdraft = overdraft_j / (battery.capacity_j + node.supercap.capacity_j)
     return _WEAR_PRICE_SHARE * plan.charge_price / battery.efficiency, {
         "wear_w": allowed_w * (_EVEN_WEAR + (1 - _EVEN_WEAR) * shape),

@@ -28,7 +28,8 @@ _DULL_SPELLS = (_BadLuck(0.8, 0, 24), _BadLuck(0.3, 0, 240))
 _COLD_SPELL = _BadLuck(0.12, 3, 240)
 _GAUGE_ERROR = 0.025  # the gauge overstates the content by this share of the capacity
 
-_NEARBY_DAYS = 15  # a dark or cold spell of a past year may come this much earlier or later
+_NEARBY_DAYS = 15  # a dark spell of a past year may come this much earlier or later,
+_NEARBY_FROST_DAYS = 30  # and the first frost or the thaw this much
 _WEEKS_AHEAD = 9  # longer than any spell
 _MOST = 0.9
 
@@ -64,7 +65,8 @@ def reserve_fraction(
     need_j = by_day(np.quantile(need_j[:, : outlook.days * 24], quantile, axis=0))
     if not outlook.weekly:
         mode = "wrap" if outlook.wraps else "nearest"
-        nearby_j = maximum_filter1d(need_j, 2 * _NEARBY_DAYS + 1, axis=0, mode=mode)
+        days = _NEARBY_DAYS if air_c is None else _NEARBY_FROST_DAYS
+        nearby_j = maximum_filter1d(need_j, 2 * days + 1, axis=0, mode=mode)
         need_j = need_j + (1 - outlook.skill) * min(sigmas, 1.0) * (nearby_j - need_j)
     capacity_j = store.capacity_j + (buffer.capacity_j if buffer else 0.0)
     hard = (float(hard_j) + kept_sc_j(node)) / capacity_j

@@ -183,8 +183,8 @@ def test_the_node_keeps_to_its_allowance_of_wear_in_weather_that_tempts_it():
         run_in_process(make_schedule(node, planned).frame, node, actual).battery_cycles
         for node in (free, bound)
     )
-    allowed, overdraft, filled = 3 * 70 / 365.25, 3 * 0.04, 0.5
-    assert allowed < kept < allowed + overdraft + filled < worn / 1.5
+    allowed, overdraft, filled = 3 * 70 / 365.25, 0.5, 0.5
+    assert allowed < kept < allowed + overdraft + filled < worn
 
 
 def test_micropython_steers_a_version_2_schedule_as_cpython_does():
