@@ -73,7 +73,7 @@ def _pack(rows: Rows, first_epoch: int) -> bytes:
     written = np.column_stack([np.ones(len(changes), dtype=bool), changes != 0])
     groups = np.append([first_epoch, battery, sc], records[written])[:, None] >> _VARINT_SHIFTS
     coded = (groups & 0x7F) | (groups > 0x7F) << 7
-    return coded[(groups > 0) | (_VARINT_SHIFTS == 0)].astype(np.uint8).tobytes()
+    return bytes(coded[(groups > 0) | (_VARINT_SHIFTS == 0)].astype(np.uint8))
 
 
 def unpack_records(blocks: Sequence[Block], unit_w: float) -> dict[str, Any]:

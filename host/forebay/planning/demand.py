@@ -60,6 +60,6 @@ def _tabulate(day: Problem, prices: Floats) -> Floats:
     work: dict[str, Any] = {"gain": each(day.gain), "weight": each(day.weight)}
     if day.tasks is not None:
         work = {"tasks": [(each(gain), most, each(weight)) for gain, most, weight in day.tasks]}
-    stores = {"max_charge_power": np.inf, "battery_reserve": 0.0}
+    stores: dict[str, Any] = {"max_charge_power": np.inf, "battery_reserve": 0.0}
     table = replace(day, harvest=each(0.0), duration=each(HOUR_S), **stores, **work)
     return demand(table, np.tile(prices, 24)).reshape(24, -1)

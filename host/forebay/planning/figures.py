@@ -90,7 +90,8 @@ def task_columns(planned: NodePlan) -> dict[str, NDArray[Any]]:
     """
     plan, radio = planned.plan, planned.node.radio
     if radio is None:
-        powered_s, columns = planned.harvest.duration_s - dark_s(planned), {}
+        powered_s = planned.harvest.duration_s - dark_s(planned)
+        columns: dict[str, Floats] = {}
         for name, rate_hz in task_rates_hz(planned).items():
             keys = f"{name}_interval_s", f"{name}_runs"
             interval, runs = ("interval_s", "reports") if planned.node.sensing else keys

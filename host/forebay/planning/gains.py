@@ -79,7 +79,8 @@ def _supercap_only(planned: NodePlan, progress: Callable[[float], None]) -> floa
     owed_j = max(initial_j - p.sc_initial - max(p.battery_initial - p.battery_final, 0.0), 0.0)
     alone = build_problem(replace(planned.node, battery=Battery()), planned.harvest)
     alone = replace(alone, sc_initial=initial_j)
-    if not feasible(replace(alone, sc_reserve=alone.sc_reserve * (initial_j >= alone.sc_reserve))):
+    starts_short = initial_j < np.max(alone.sc_reserve)
+    if not feasible(replace(alone, sc_reserve=0.0) if starts_short else alone):
         return None
     plan = solve(replace(alone, sc_final=owed_j), best_effort=True, progress=progress)
     return None if plan.shortfall.any() else plan.objective

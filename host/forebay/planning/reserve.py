@@ -54,7 +54,8 @@ def reserve_fraction(
     need_j = np.zeros_like(harvests_j)
     for luck in (_LASTING, *_DULL_SPELLS, *([] if air_c is None else [_COLD_SPELL])):
         surplus_w = harvests_j * np.exp(-luck.loss * rest) / HOUR_S - store.base_w
-        limit_w, locked_j = store.max_charge_w, np.zeros(harvests_j.shape[1])
+        limit_w: float | Floats = store.max_charge_w
+        locked_j = np.zeros(harvests_j.shape[1])
         if air_c is not None:
             colder_c, warmer_c = air_c - luck.colder_c * sigmas, air_c + luck.colder_c * sigmas
             limit_w = np.minimum(*map(node.battery.charge_limit_w, (colder_c, warmer_c)))
