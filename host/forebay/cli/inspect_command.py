@@ -86,7 +86,8 @@ def _control(schedule: Schedule) -> str:
         return "open loop: the node keeps to the plan whatever happens"
     reserve = schedule.guide.reserve
     weather = "typical weather" if schedule.typical else "a forecast"
-    text = f"closed loop on {weather}, with a reserve of {reserve.min():.0%} to {reserve.max():.0%}"
+    kept = " to ".join(dict.fromkeys(f"{each:.0%}" for each in (reserve.min(), reserve.max())))
+    text = f"closed loop on {weather}, with a reserve of {kept}"
     if np.any(schedule.guide.overdraft):
         return f"{text} and a limit on the battery's wear"
     return text

@@ -54,7 +54,8 @@ def _harvest(axes: Axes, planned: NodePlan, bins: Bins) -> None:
     refused = np.full(problem.epochs, problem.max_charge_power) == 0
     if planned.node.battery.has_window and refused.any():
         refused_w = bins.mean(refused * problem.harvest / problem.duration)
-        bins.area(axes, 0 * refused_w, refused_w, color=look.SUPERCAP, alpha=0.5, label=_REFUSED)
+        hatched = {"facecolor": "none", "edgecolor": look.BATTERY, "hatch": "////"}
+        bins.area(axes, 0 * refused_w, refused_w, label=_REFUSED, **hatched)
     _in_watts(axes, f"Harvest{bins.note}")
 
 
