@@ -17,12 +17,17 @@ _ENOUGH_EPOCHS = 9000
 
 
 def perfect_plan(
-    rig: Rig, sc_final_j: float, battery_final_j: float, run: Outcome | None = None
+    rig: Rig,
+    sc_final_j: float,
+    battery_final_j: float,
+    run: Outcome | None = None,
+    spared_when_dark: bool = False,
 ) -> Plan:
     """The optimum that ends with these contents, or as near to them as it can.
 
     Wherever `run` dipped into a reserve, wore the battery faster or drew on the backup cell, the
-    optimum may do the same: a run gains nothing by passing a limit.
+    optimum may do the same: a run gains nothing by passing a limit. With `spared_when_dark` it
+    also saves the compulsory load that the run did not draw in its blackouts.
     """
     node, harvest = rig.node, finely(rig)
     problem = build_problem(node, harvest)
@@ -34,10 +39,11 @@ def perfect_plan(
         sc_j = np.interp(edges_s[1:], trace.edges_s, trace.sc_j)
         battery_j = np.interp(edges_s[1:], trace.edges_s, trace.battery_j)
         sc_j[-1], battery_j[-1] = sc_final_j, battery_final_j
-        backup_j = np.interp(edges_s, trace.edges_s, np.append(0.0, np.cumsum(trace.backup_j)))
+        free_j = trace.backup_j + spared_when_dark * node.floor_w * trace.duration_s * trace.dark
+        free_j = np.interp(edges_s, trace.edges_s, np.append(0.0, np.cumsum(free_j)))
         problem = replace(
             problem,
-            harvest=problem.harvest + np.maximum(np.diff(backup_j), 0.0),
+            harvest=problem.harvest + np.maximum(np.diff(free_j), 0.0),
             max_total_charge=max(problem.max_total_charge, run.stress.charge_j),
         )
     problem = replace(

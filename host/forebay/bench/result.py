@@ -154,13 +154,18 @@ def judge(
 ) -> BenchResult:
     """Score a run, and solve for the optimum that it is held against."""
     trace, offset_s = outcome.trace, rig.harvest.utc_offset_s
-    best = perfect_plan(rig, *credited_final_j(rig, trace, schedule), outcome)
+    finals_j = credited_final_j(rig, trace, schedule)
+    best = perfect_plan(rig, *finals_j, outcome)
+    optimum = best.upper_bound  # should the planner fall short, the node is not flattered
+    if trace.blackout_s:  # a node that spends early and then draws nothing must not gain by it
+        spared = perfect_plan(rig, *finals_j, outcome, spared_when_dark=True)
+        optimum = max(optimum, spared.upper_bound)
     return BenchResult(
         interpreter=interpreter,
         node=rig.node,
         schedule=schedule,
         objective=score_trace(rig.node, trace, offset_s),
-        optimum=float(best.upper_bound),  # should the planner fall short, the node is not flattered
+        optimum=float(optimum),
         planned=None if schedule is None else _planned(rig, schedule),
         unavoidable_blackout_s=min(float(best.dark_time.sum()), trace.blackout_s),
         resets=outcome.resets,

@@ -203,3 +203,12 @@ def test_a_run_on_the_pins_says_so_and_names_the_limits_that_it_passed():
         "2.0 an hour awake for 1.00%",
     ):
         assert words in text
+
+
+@pytest.mark.parametrize("node", [RADIO, SENSOR], ids=["radio", "sensor"])
+def test_the_base_load_that_a_blackout_saves_is_no_gain(node):
+    # Staying lit for the two days takes nearly all that is in store.
+    node = replace(node, base_w=0.055)
+    result = run(node, steady(0, 2), 0.03)
+    assert result.unavoidable_blackout_s == 0 < result.blackout_s
+    assert result.fraction_of_optimum < 0.8
