@@ -11,7 +11,7 @@ from forebay.bench.simulation import Action, RunSeries
 from forebay.emulator.sensors import Reading
 from forebay.errors import ForebayError, ForebayWarning
 from forebay.link import Client, LinkError, NoAnswerError, RefusedError
-from forebay.link.console import PROMPT, describe_end
+from forebay.link.console import PROMPT, describe_crash, describe_end
 from forebay.link.failures import MissingPortError
 from forebay.link.node_status import read_status, set_clock, warn_of_clock
 from forebay_wire import bench, commands
@@ -29,8 +29,8 @@ class ProgramError(ForebayError):
 
 
 def check_program(output: str) -> None:
-    """Raise ProgramError if a board's output has just shown its prompt."""
-    if PROMPT in output[-_TAIL_CHARACTERS:]:
+    """Raise ProgramError if a board's output has just shown a crash or its prompt."""
+    if PROMPT in output[-_TAIL_CHARACTERS:] or describe_crash(output[-20 * _TAIL_CHARACTERS :]):
         raise ProgramError(f"the node's program {describe_end(output)}")
 
 
