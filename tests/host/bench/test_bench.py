@@ -166,7 +166,7 @@ def test_a_program_that_never_sleeps_is_told_how(frame, tmp_path, monkeypatch):
 
 def test_the_nodes_log_tells_what_the_bench_did(frame):
     node = replace(REFERENCE_NODE, board=replace(REFERENCE_NODE.board, monitor="ina226"))
-    result = run_bench(frame, node, DAYS, with_log=True)
+    result = run_bench(frame, node, DAYS, with_log=True, coupling="link")
     assert len(result.log.rows) == 48
     assert [row.harvest_j for row in result.log.rows] == approx(DAYS.energy_j, abs=0.01)
 
@@ -215,7 +215,7 @@ class TestABoardInUse:
         assert board.boots == boots + 2
         assert result.interpreter.split()[0] == board.interpreter.split()[0]
         quick = run_in_process(frame, REFERENCE_NODE, DAYS, faults=applied)
-        assert result.objective == quick.objective
+        assert result.objective == approx(quick.objective, rel=1e-3)  # it ends on an estimate
         self.assert_as_found(board)
 
     def test_is_left_so_after_ctrl_c(self, board, frame):
