@@ -40,7 +40,8 @@ class Forecaster:
     def __init__(self, planned: Harvest, actual: Harvest) -> None:
         self._start_s = actual.edges_s[0]
         self._actual_j = actual.energy_j.reshape(-1, 24)
-        self._season_j = uniform_filter1d(planned.energy_j.reshape(-1, 24), 31, 0, mode="wrap")
+        season_j = uniform_filter1d(planned.energy_j.reshape(-1, 24), 31, 0, mode="wrap")
+        self._season_j = season_j.clip(0)  # a running sum leaves rounding errors at night
         self._departure = self._actual_j.sum(axis=1) / self._season_j.sum(axis=1) - 1
         self._rng = np.random.default_rng(0)
         self.errors_j: list[np.ndarray] = []

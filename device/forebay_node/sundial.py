@@ -168,7 +168,8 @@ class Sundial:
             self._align(seen, _nights(expected_uw)[0])
         if self._lost and schedule.period_s == layout.JULIAN_YEAR_S:
             self._harvest_uw, usual_uw = sum(hours_uw) // 24 + floor_uw, sum(expected_uw) // 24
-            self.doubtful = self._harvest_uw < usual_uw // _DIM
+            # A guide that expects less than the floor is already as careful as can be.
+            self.doubtful = self._harvest_uw < usual_uw // _DIM and usual_uw > floor_uw
             if lit and not self._weeks and self._harvest_uw // _OUT_OF_SEASON > usual_uw:
                 self._weeks = 1
 
