@@ -52,7 +52,7 @@ def _tap_node(kind: "Any") -> None:
 
     def __init__(self: object, *arguments: object, **options: object) -> None:
         global node
-        lockstep.work(costs.NODE_US)
+        lockstep.work(costs.NODE_US + costs.RESUME_US * (core.settings["reset"] == "deepsleep"))
         start(self, *arguments, **options)
         node = self
         _set_clock()
