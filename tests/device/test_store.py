@@ -319,9 +319,9 @@ def test_a_slot_counts_only_with_a_committed_tag_of_this_version_and_length():
         tags = [packet.seal(struct.pack(record.TAG, one, two, key)) for one, two in fields]
         for tag in tags + [tags[2] + b'!', tags[2][:-1] + bytes([tags[2][-1] ^ 1])]:
             write(ROOT + '/1.tag', tag)
-            result.append(on(0, boot(year)))
+            result.append(boot(year).kept)
     """)
-    assert result == ["year", "year", "next_year", "year", "year"]
+    assert result == [[0], [0], [1, 0], [0], [0]]
 
 
 def test_an_upload_must_be_whole_and_no_more_and_for_this_hardware():
