@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 _POLL_MS = const(20)  # a 256-byte buffer holds a whole request, so the link can wait this long
+_AWAKE_MS = const(5000)  # the driver times its readings for a chip that sleeps in between
 _BENCH_PATIENCE = const(50)  # polls with no task waiting, before virtual time moves on anyway
 
 
@@ -91,7 +92,7 @@ class AsyncNode:
                     idle = 0
                     node.sleeper.sleep_ms(ms)
                 elif port and not (node.on_bench or (server and server.busy)):
-                    await _at_most(port.read(0), min(ms, node.nap_ms))
+                    await _at_most(port.read(0), min(ms, node.nap_ms, _AWAKE_MS))
                 else:
                     idle += 1
                     await asyncio.sleep_ms(min(ms, _POLL_MS))

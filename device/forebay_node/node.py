@@ -36,7 +36,9 @@ class Node(Executor):
     def budget_uj(self) -> int:
         """What may be spent now: the rest of this step's energy, and what was saved before."""
         self.poll()
-        return 0 if self.storage.empty else max(self.credit_uj, 0)
+        # A board that sleeps through is credited beyond the step, so that `wait` needs no wake.
+        beyond_uj = scale(self._grant_uj, self._slack_ms, self._step_ms)
+        return 0 if self.storage.empty else max(self.credit_uj - beyond_uj, 0)
 
     def spent(self, energy_uj: int) -> None:
         """Report energy used above the base load. Overspending is paid back from later steps."""

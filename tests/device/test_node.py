@@ -209,3 +209,12 @@ def test_nothing_may_be_spent_while_both_stores_are_cut_off(tmp_path):
     """
     shown = on_rig(tmp_path, script, with_board(WIRED, slice_ms=60_000), a=steady(0.002))
     assert shown == [True, [0, True]]
+
+
+def test_a_board_that_sleeps_through_is_given_only_its_steps_energy_at_once(tmp_path):
+    node = with_board(WIRED, sleep="light", listen="reset")
+    script = """
+        rig.sys.modules['forebay_node.sleep'] = rig.Module(Sleeper=lambda node: node.link)
+        rig.show(rig.boot(NOW_S, 'a.fbs').budget_uj())
+    """
+    assert on_rig(tmp_path, script, node, a=steady(0.002)) == [pytest.approx(1_200_000, rel=1e-3)]

@@ -32,6 +32,7 @@ class _Region:
     usual_mhz: float
     bands: tuple[_Band, ...]
     payload_bytes: dict[int, int]  # LoRaWAN's most at 125 kHz, by spreading factor
+    wide_rate: tuple[int, int]  # LoRaWAN's one other bandwidth, and its spreading factor
     dwell_ms: float = math.inf  # on a channel of less than 500 kHz
 
 
@@ -46,8 +47,11 @@ _REGIONS = {
             _Band(869.7, 870, 0.01, 14),
         ),
         {7: 222, 8: 222, 9: 115, 10: 51, 11: 51, 12: 51},
+        (250_000, 7),
     ),
-    "US915": _Region(903.9, (_Band(902, 928, 1, 30),), {7: 222, 8: 125, 9: 53, 10: 11}, 400),
+    "US915": _Region(
+        903.9, (_Band(902, 928, 1, 30),), {7: 222, 8: 125, 9: 53, 10: 11}, (500_000, 8), 400
+    ),
 }
 
 
@@ -100,12 +104,18 @@ def parse_lora(keys: dict[str, Any], supply_v: float) -> Lora:
     """A checked [task.lora] table. One that breaks a limit is refused."""
     keys["draw_w"] = keys.pop("ma") / 1e3 * supply_v
     keys["region"] = name = keys["region"].strip().upper()
-    if keys.get("bandwidth_hz", 125_000) not in BANDWIDTHS_HZ:
+    if (bandwidth_hz := keys.get("bandwidth_hz", 125_000)) not in BANDWIDTHS_HZ:
         raise InputError(f"lora.bandwidth_hz must be one of {', '.join(map(str, BANDWIDTHS_HZ))}")
     if region := _REGIONS.get(name):
         keys.setdefault("frequency_mhz", region.usual_mhz)
-        band = _band(region, name, keys["frequency_mhz"])
-        narrow = keys.get("bandwidth_hz", 0) < 500_000
+        band = _band(region, name, keys["frequency_mhz"], bandwidth_hz)
+        narrow = bandwidth_hz < 500_000
+        rate = bandwidth_hz, keys["spreading_factor"]
+        if keys.get("network") != "raw" and bandwidth_hz != 125_000 and rate != region.wide_rate:
+            raise InputError(
+                f"LoRaWAN in {name} has no spreading factor {rate[1]} at {bandwidth_hz} Hz; the "
+                "nearest setting that is allowed is bandwidth_hz = 125000"
+            )
         _tighten(keys, max_duty=band.max_duty, max_dbm=band.max_dbm)
         _tighten(keys, max_dwell_ms=region.dwell_ms if narrow else math.inf)
     elif missing := [key for key in ("frequency_mhz", "max_duty", "max_dbm") if key not in keys]:
@@ -131,16 +141,18 @@ def _tighten(keys: dict[str, Any], **limits: float) -> None:
     keys |= {key: min(keys.get(key, limit), limit) for key, limit in limits.items()}
 
 
-def _band(region: _Region, name: str, frequency_mhz: float) -> _Band:
-    # On an edge between two bands, the stricter holds.
-    inside = [band for band in region.bands if band.low_mhz <= frequency_mhz <= band.high_mhz]
+def _band(region: _Region, name: str, frequency_mhz: float, bandwidth_hz: int) -> _Band:
+    half_mhz = (bandwidth_hz - 1) / 2e6  # a channel may just touch an edge
+    low_mhz, high_mhz = frequency_mhz - half_mhz, frequency_mhz + half_mhz
+    inside = [band for band in region.bands if band.low_mhz < low_mhz and high_mhz < band.high_mhz]
     if not inside:
         bands = ", ".join(f"{band.low_mhz:g} to {band.high_mhz:g}" for band in region.bands)
         raise InputError(
-            f"lora.frequency_mhz ({frequency_mhz:g}) is in no band of {name} ({bands} MHz); "
-            f"a usual one is frequency_mhz = {region.usual_mhz:g}"
+            f"a channel of {bandwidth_hz / 1e3:g} kHz at lora.frequency_mhz ({frequency_mhz:g}) "
+            f"fits in no band of {name} ({bands} MHz); a usual one is frequency_mhz = "
+            f"{region.usual_mhz:g}"
         )
-    return min(inside, key=lambda band: band.max_duty)
+    return inside[0]
 
 
 def _fault(lora: Lora) -> str | None:
@@ -148,7 +160,9 @@ def _fault(lora: Lora) -> str | None:
     factor, airtime_ms = lora.spreading_factor, lora.airtime_s * 1e3
     most_bytes = min(lora.max_payload_bytes, 255 - lora.packet_bytes + lora.payload_bytes)
     region = _REGIONS.get(lora.region)
-    if region and lora.network != "raw" and lora.bandwidth_hz <= 125_000:
+    if region and lora.network != "raw" and lora.bandwidth_hz != 125_000:
+        most_bytes = min(most_bytes, max(region.payload_bytes.values()))
+    elif region and lora.network != "raw":
         if factor not in region.payload_bytes:
             return f"LoRaWAN in {lora.region} has no spreading factor {factor}"
         most_bytes = min(most_bytes, region.payload_bytes[factor])
@@ -200,7 +214,9 @@ def legal_gaps_s(senders: Sequence[Sender]) -> dict[str, float]:
     airtime that the compulsory messages leave is shared by weight.
     """
     gaps_s = {sender.name: sender.lora.airtime_s for sender in senders}
-    weights = sum(sender.weight for sender in senders) or 1.0
+    weights = [sender.weight for sender in senders]
+    if not any(weights):  # a short gap still shortens the silence after a reset
+        weights = [1.0] * len(senders)
     hourly_s = min((sender.lora.max_duty for sender in senders), default=1) * HOUR_S
     daily_s = min((sender.lora.max_airtime_s_a_day for sender in senders), default=DAY_S)
     for span_s, budget_s, per in ((DAY_S, daily_s, "a day"), (HOUR_S, hourly_s, "an hour")):
@@ -211,8 +227,8 @@ def legal_gaps_s(senders: Sequence[Sender]) -> dict[str, float]:
         used_s = [n * sender.lora.airtime_s for n, sender in zip(counts, senders, strict=True)]
         if (spare_s := budget_s - sum(used_s)) < 0:
             raise _too_often(senders, used_s, window_s, budget_s, per)
-        for count, sender in zip(counts, senders, strict=True):
-            count += math.floor(spare_s * sender.weight / weights / sender.lora.airtime_s)
+        for count, sender, weight in zip(counts, senders, weights, strict=True):
+            count += math.floor(spare_s * weight / sum(weights) / sender.lora.airtime_s)
             gaps_s[sender.name] = max(gaps_s[sender.name], window_s / count)
     return gaps_s
 

@@ -52,6 +52,8 @@ def test_airtime_is_the_published_one(factor, packet_bytes, published_ms):
         ({"dbm": 22}, "over the 14 dBm", {"dbm": 14}),
         ({"dbm": 28, "frequency_mhz": 869.525}, "over the 27 dBm", {"dbm": 27}),
         ({"dbm": 22, "max_dbm": 30}, "over the 14 dBm", {"dbm": 14}),
+        ({"frequency_mhz": 868.55}, "no band", {"frequency_mhz": 868.1}),
+        ({"bandwidth_hz": 250_000}, "no spreading factor 9 at", {"bandwidth_hz": 125_000}),
         ({"frequency_mhz": 868.65}, "no band", {"frequency_mhz": 868.1}),
         ({"spreading_factor": 12, "payload_bytes": 52}, "over the 51", {"spreading_factor": 9}),
         ({"spreading_factor": 12, "payload_bytes": 52}, "over the 51", {"payload_bytes": 51}),
@@ -106,3 +108,8 @@ def test_the_lora_presets_are_legal():
         (task,) = parse_node(tomllib.loads(preset_text(preset))).tasks
         assert task.lora.airtime_s / task.min_interval_s < 0.01
         assert (task.lora.settings()["output_power"], task.lora.frequency_mhz) == (14, 868.1)
+
+
+def test_a_rare_fixed_message_need_not_wait_its_whole_interval_after_a_reset():
+    (task,) = tasks(sender(rate={"interval_s": 86400}, network="ttn"))
+    assert (task.min_interval_s, task.legal_gap_s) == pytest.approx((86400, 602), abs=1)
