@@ -37,6 +37,12 @@ def on_chip(folder, script, node=CELL, chip="rp2"):
         import forebay_node
         inputs = core.settings
 
+        def convert():  # the scripts change the inputs at any time
+            core.inputs += 1
+            return 0
+
+        core.convert = convert
+
         def boot():
             return forebay_node.Node('.')
 

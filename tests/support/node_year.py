@@ -31,9 +31,10 @@ class Year:
     def _step(self):
         node, time = self._node, rig.time
         rig.set_stores(900 + self._steps * 37 % 1900, 3250 + self._steps * 7 % 1000)
-        ms, ticks = node.poll(), time.ticks
+        node.poll()
+        ticks = time.ticks
         node.spent(max(node.credit_uj, 0))
-        time.sleep_ms(ms)
+        time.sleep_ms(600_000)  # a whole step, though the driver may ask for less
         self._steps += 1
         self._wraps += time.ticks < ticks
         self._safe += node.reason != 0
