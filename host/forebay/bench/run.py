@@ -66,6 +66,13 @@ def run_bench(
             "--firmware"
         )
     on_pins = _choose_coupling(coupling, node, port) == "pins"
+    if port and (speed is None or speed > 1) and any(task.lora for task in node.tasks):
+        warnings.warn(
+            "if the board's program drives a real radio, the bench makes it send faster than the "
+            "law allows; use --real-time, or flash it with no --main",
+            ForebayWarning,
+            stacklevel=2,
+        )
     software = Software(micropython, firmware, main, modules)
     frame, schedule = prepare_frame(frame, node, open_loop)
     rig = build_rig(node, actual, faults, schedule)

@@ -11,7 +11,7 @@ from forebay.bench import run_bench
 from forebay.board import lockstep
 from forebay.board.firmware.costs import BOOT_US
 from forebay.emulator import faults
-from forebay.errors import ForebayError, InputError
+from forebay.errors import ForebayError, ForebayWarning, InputError
 from forebay.planning import make_schedule
 from forebay_wire import commands
 from support import REFERENCE_NODE
@@ -169,6 +169,11 @@ def test_without_micropython_the_same_code_runs_on_cpython(bench, monkeypatch):
     assert result.interpreter.startswith("CPython")
     assert result.fraction_of_optimum > 0.95
     assert len(result.log.rows) == 2
+
+
+def test_a_real_board_with_a_lora_task_is_warned_of_before_its_port_opens(bench, tmp_path):
+    with pytest.warns(ForebayWarning, match="faster than the law"), pytest.raises(ForebayError):
+        bench(preset("pico-sx1262"), steady(1, 0.01), port=str(tmp_path / "absent"), wait_s=0)
 
 
 def test_the_link_is_still_there_for_a_node_with_pins(bench):
