@@ -5,6 +5,8 @@ that you trust, or add that yourself. node.toml needs a [[task]] named "update",
 interval_s = 86400 and the energy of one call.
 """
 
+import time
+
 import network
 import requests
 
@@ -35,10 +37,11 @@ def call_home(node: Node) -> None:
     wifi.active(True)
     try:
         wifi.connect(SSID, PASSWORD)
-        for _ in range(10):
+        for _ in range(40):
             if wifi.isconnected():
                 break
-            node.sleep_ms(1000)
+            time.sleep_ms(250)  # not node.sleep_ms, whose light sleep would power the radio down
+            node.poll()
         fetch(node)
     except (OSError, KeyError, ValueError) as error:  # the node keeps the schedule that it had
         print("no update:", repr(error))

@@ -74,7 +74,7 @@ class Case:
 
 
 def _hourly(energy_j: np.ndarray) -> Harvest:
-    return Harvest(_START_S + 3600.0 * np.arange(len(energy_j) + 1), energy_j)
+    return Harvest(_START_S + 3600 * np.arange(len(energy_j) + 1, dtype=np.float64), energy_j)
 
 
 @cache

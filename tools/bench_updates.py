@@ -48,7 +48,7 @@ class Forecaster:
 
     def wrong(self, day: int) -> Harvest:
         days = self._week(day)
-        other = self._departure[self._week(day + self._rng.integers(10, 40))]
+        other = self._departure[self._week(day + int(self._rng.integers(10, 40)))]
         signal = _SKILL * self._departure[days] + np.sqrt(1 - _SKILL**2) * other
         energy_j = self._season_j[days] * np.maximum(1 + _SKILL * signal, 0.05)[:, None]
         self.errors_j.append((energy_j - self._actual_j[days]).sum(axis=1))

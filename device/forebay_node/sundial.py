@@ -74,6 +74,7 @@ class Sundial:
         self._sc_mj = config.get("sc_mj", 0)
         self._battery_mj = config.get("battery_mj", 0)
         self._floor_nw = config.get("floor_nw", 0)
+        self._fixed_nw = self._floor_nw - config.get("reports_nw", 0)  # what `spent` never hears of
         self._clock_s = self._ms = 0  # the uncorrected time at the last step
         self.trust()
 
@@ -167,10 +168,14 @@ class Sundial:
         if lit:
             self._align(seen, _nights(expected_uw)[0])
         if self._lost and schedule.period_s == layout.JULIAN_YEAR_S:
-            self._harvest_uw, usual_uw = sum(hours_uw) // 24 + floor_uw, sum(expected_uw) // 24
+            self._harvest_uw = seen_uw = sum(hours_uw) // 24 + self._fixed_nw // 1000
+            usual_uw = sum(expected_uw) // 24
             # A guide that expects less than the floor is already as careful as can be.
-            self.doubtful = self._harvest_uw < usual_uw // _DIM and usual_uw > floor_uw
-            if lit and not self._weeks and self._harvest_uw // _OUT_OF_SEASON > usual_uw:
+            self.doubtful = seen_uw < usual_uw // _DIM and usual_uw > floor_uw
+            # A gauge that is off by 0.5% gives 1 µW for a day for each 17,280 mJ of the stores.
+            noise_uw = (self._sc_mj + self._battery_mj) // 17280 * 18 // weight
+            least_uw = max(floor_uw + noise_uw, usual_uw * _OUT_OF_SEASON)
+            if lit and not self._weeks and seen_uw > least_uw:
                 self._weeks = 1
 
     def _try_season(self, schedule: "Schedule") -> None:

@@ -115,6 +115,18 @@ def test_a_lost_clock_keeps_eight_days_of_the_floor_until_it_is_set():
     assert sundial.reserve == World().sundial.reserve == 0
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_neither_compulsory_runs_nor_a_noisy_gauge_pass_for_light_in_polar_night(seed):
+    config = {"battery_mj": 26_000_000, "floor_nw": 420_000, "reports_nw": 278_000}
+    sundial = device_module("sundial").Sundial(config, lambda: NOW_S)
+    schedule, rng = World(dark_days=60).schedule, np.random.default_rng(seed)
+    for hour in range(20 * 24):
+        battery = round(5000 - hour * 420e-6 * HOUR_S / 2.6 + rng.normal(0, 10))
+        now_s = sundial.step(None, 3_600_000 * bool(hour), 0, battery, schedule)
+        sundial.spent(278 * HOUR_S)
+    assert now_s == NOW_S + hour * HOUR_S
+
+
 def test_more_light_than_any_season_has_moves_no_date():
     world = World(5 * HOUR_S, light=lambda time_s: 5 * sun_w(time_s), load_w=0.045, step_s=3600)
     assert world.run(4) == pytest.approx(0, abs=0.5)
