@@ -20,6 +20,7 @@ _FLAT_WINDOW_MS = const(1000)  # a longer one could bring a flat cell down again
 _AWAKE_MS = const(1000)  # an awake chip drains a store sooner than its driver expects
 _SHORTEST_LIGHT_MS = const(20)
 _SHORTEST_DEEP_MS = const(20000)  # below this, a boot costs more than it saves
+_BOOTLOADER_MS = const(1000)  # at most, before the ticks begin
 _RTC_MEMORY_BYTES = const(2048)
 # WATCHDOG.CTRL, at the alias that clears bits, and its ENABLE bit: RP2040 datasheet, 2.1.2 and 4.7.
 _WATCHDOG_CLEAR = const(0x4005B000)
@@ -96,7 +97,7 @@ class Sleeper:
         if self._woke:
             rtc = self._chip.RTC()
             try:
-                check, ticks_ms, rtc_ms, states = json.loads(rtc.memory())
+                check, ticks_ms, rtc_ms, ms, states = json.loads(rtc.memory())
             except (ValueError, TypeError):
                 check = None
             if check == self._check():
@@ -104,7 +105,9 @@ class Sleeper:
                     for name, value in list(zip(names, values)) + values[len(names) :]:
                         if value is not None:
                             setattr(part, name, value)
-                ticks_ms += time.time_ns() // 1000000 - rtc_ms
+                # The program may have set the RTC since the wake, which is no time that has passed.
+                most_ms = ms + _BOOTLOADER_MS + time.ticks_ms()
+                ticks_ms += min(max(time.time_ns() // 1000000 - rtc_ms, 0), most_ms)
                 node.clock.offset_ms = ((ticks_ms - time.ticks_ms()) & TICKS) - TICKS - 1
                 node.store.select(node.now_s())
                 self._window_ms = WINDOW_MS if self._windows else 0
@@ -168,7 +171,7 @@ class Sleeper:
                 ]
             states.append(values)
         now = [self._check(), self._node.clock.ticks_ms(), time.time_ns() // 1000000]
-        data = json.dumps(now + [states], separators=(",", ":")).encode()
+        data = json.dumps(now + [ms, states], separators=(",", ":")).encode()
         if len(data) <= _RTC_MEMORY_BYTES:
             self._chip.RTC().memory(data)
             # Where single pins can be held (the C6; the S3 since 1.29), there is no such switch.

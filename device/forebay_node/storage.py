@@ -23,11 +23,14 @@ class Storage:
         """Note what the application has used."""
 
     def ready(self, sc_content: int) -> bool:
-        """Whether the supercapacitor holds this much. If so, it feeds the load until the next poll.
+        """Whether the supercapacitor holds this much. If so, it feeds the load until `end_pulse`.
 
         Where it is not measured the answer is yes: a task must not wait for ever.
         """
         return True
+
+    def end_pulse(self) -> None:
+        """The task that `ready` allowed is over."""
 
     def poll(self) -> int:
         """Do what is due between steps. Returns the milliseconds until more is."""

@@ -265,3 +265,27 @@ def test_the_node_steers_a_flat_cell_by_its_count(tmp_path):
     """
     # The last would be 10%, where the cell has far fewer volts.
     assert on_chip(tmp_path, script, node, "esp32") == pytest.approx([0.7, 0.6, 0.44], abs=0.04)
+
+
+@pytest.mark.parametrize(("jump_h", "passed_s"), [(0, 600), (5, 600), (-5, 0)])
+def test_an_rtc_that_is_set_after_a_deep_sleep_adds_no_time(tmp_path, jump_h, passed_s):
+    script = f"""
+        def deepsleep(ms):
+            time.sleep_ms(ms)
+            raise KeyboardInterrupt
+
+        machine.deepsleep, ticks_ms = deepsleep, time.ticks_ms
+        machine.RTC().datetime((2027, 1, 2, 5, 12, 0, 0, 0))
+        node = boot()
+        node.sleep_ms(10_000)
+        node.may_reboot, before_ms = True, node.clock.ticks_ms()
+        try:
+            node.sleeper.sleep_ms(600_000)
+        except KeyboardInterrupt:
+            inputs['reset'], woke_ms = 'deepsleep', ticks_ms()
+        time.ticks_ms = lambda: ticks_ms() - woke_ms
+        machine.RTC().datetime((2027, 1, 2, 5, 12 + {jump_h}, 10, 10, 0))
+        show((boot().clock.ticks_ms() - before_ms) / 1000)
+    """
+    shown = on_chip(tmp_path, script, with_board(CELL, sleep="deep"), "esp32")
+    assert shown == [pytest.approx(passed_s, abs=3)]

@@ -162,11 +162,13 @@ def test_a_pulse_waits_for_the_supercapacitor_and_then_draws_on_it(tmp_path):
         for sc_mv in (2000, 2300):  # 11% and 46%
             rig.set_stores(sc_mv, 3800)
             rig.show([driver.ready(4000), switches()])
+        rig.show([read(mv, 3800)[0] for mv in (2100, 1930, 1890, 2300)])
+        driver.end_pulse()
         driver.poll()
         rig.show(switches()[0])
     """
     shown = on_rig(tmp_path, _DRIVER + script, NODE)
-    assert shown == [[False, [1, 0, 1]], [True, [0, 0, 1]], 1]
+    assert shown == [[False, [1, 0, 1]], [True, [0, 0, 1]], [0, 0, 1, 0], 1]
 
 
 def test_the_cell_is_not_charged_outside_its_window_whatever_is_asked(tmp_path):
@@ -190,10 +192,12 @@ def test_a_lone_enable_pin_keeps_the_window_too(tmp_path):
     script = f"""
         for pin_mv in (718, 770):  # 20 and -10 °C
             rig.pin_mv[4] = pin_mv
-            rig.boot(NOW_S).poll()
+            with rig.boot(NOW_S) as node:
+                node.poll()
+                rig.show(rig.levels[{ENABLE}])
             rig.show(rig.levels[{ENABLE}])
     """
-    assert on_rig(tmp_path, script, node) == [1, 0]
+    assert on_rig(tmp_path, script, node) == [1, 0, 0, 0]
 
 
 def test_a_store_that_boots_inside_its_hysteresis_stays_cut_off(tmp_path):

@@ -46,7 +46,7 @@ class GpioStorage(MeteredStorage):
         self._high = _BOTH  # cut off from the harvest
         self._load_share = self._charge_share = 0
         self._load_owed = self._charge_owed = 0  # to the battery, in ms * WHOLE
-        self._load_on = self._charge_on = self._enabled = False
+        self._load_on = self._charge_on = self._enabled = self._pulse = False
         self._load_shared = self._charge_shared = False  # no cut-off overrides the share
         self._burst = self._limits[0][_BURST] - self._limits[0][_LEAST]  # the largest of late
         self._gap_s = self._idle_ms = 0  # the longest pause between bursts of late, and this one
@@ -70,14 +70,16 @@ class GpioStorage(MeteredStorage):
 
     def ready(self, sc_content: int) -> bool:
         self._read()
-        if self.memory[0] < sc_content:
+        self._pulse = ready = self.memory[0] >= sc_content
+        if not ready:
             self._charge_share = 0
-            self._switch()
-            return False
-        self._load_on = False
-        self._due_ms = 0
-        self._drive()
-        return True
+        self._switch()
+        return ready
+
+    def end_pulse(self) -> None:
+        if self._pulse:
+            self._pulse = False
+            self._due_ms = 0
 
     def park(self) -> None:
         """By the last readings. With nobody watching, only a limit in hardware can end a charge."""
@@ -86,7 +88,8 @@ class GpioStorage(MeteredStorage):
             barred |= _SC
         self._load_on = self._last_resort() if self._low == _BOTH else self._low != _BATTERY
         self._charge_on = barred == _SC
-        self._enabled = barred != _BOTH
+        self._enabled = barred != _BOTH and not (self._thermometer and self._switches[1] is None)
+        self._pulse = False
         self._due_ms = 0
         self._drive()
 
@@ -159,7 +162,9 @@ class GpioStorage(MeteredStorage):
     def _switch(self) -> None:
         config, memory, limits = self._config, self.memory, self._limits
         low, keep = self._low, config.get("sc_keep", 0)
-        if not low and limits[0][_DRAIN_S]:
+        if self._pulse and memory[0] > limits[0][_LEAST]:
+            low = _BATTERY  # which cannot give it
+        elif not low and limits[0][_DRAIN_S]:
             spare = max(self._burst, _part(self._pause_s(), limits[0][_DRAIN_S]))
             low = _SC if memory[0] < keep + spare + HYSTERESIS else 0
         if low == _BOTH:
