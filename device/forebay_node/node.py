@@ -71,6 +71,7 @@ class Node(Executor):
 
     def _task_or_ms(self) -> "str | int":
         """`next_task` without blocking: a name, or when to ask again."""
+        self.storage.end_pulse()
         ms = self.poll()
         tasks = self._current_tasks()
         if not tasks.rows:
