@@ -10,6 +10,7 @@ from forebay.forecast.series import Kind
 from forebay.units import DAY_S, HOUR_S
 
 TO_CELSIUS = {"C": (1.0, 0.0), "F": (5 / 9, -160 / 9), "K": (1.0, -273.15)}  # factor and offset
+PER_AREA = re.compile(r"(?i)(/ ?|per )(c?m|ft)\^?[2²]|\b(c?m|ft)\^?[-⁻][2²]")  # in any unit
 
 _PREFIXES = {"": 1.0, "n": 1e-9, "u": 1e-6, "m": 1e-3, "k": 1e3, "M": 1e6}
 _AREAS_M2 = {"": 1.0, "m2": 1.0, "cm2": 1e-4, "mm2": 1e-6, "ft2": 0.09290304}
@@ -29,7 +30,8 @@ _SPELLINGS = [
     )
 ]  # fmt: skip
 _UNIT = re.compile(
-    r"(?P<prefix>[numkM]?)(?:(?P<energy>wh|w|j|ly)(?P<area>[cm]?m2|ft2)?(?P<each>[dh]|min)?"
+    r"(?P<prefix>[numkM]?)(?:(?P<energy>wh|w|j|ly)(?P<area>[cm]?m2|ft2)?"
+    r"(?:(?P<count>(?<=2)[1-9]\d*)?(?P<each>[dh]|min|(?<=\d)s)1?)?"
     r"|(?P<light>lux|fc)(?P<exposure>[hs]?)|(?P<electric>[va]))"
 )
 
@@ -70,7 +72,7 @@ def parse_unit(text: str, *, capitals: bool = False) -> Unit | None:
     match = _UNIT.fullmatch(compact)
     if not match or (match["energy"] == "w" and match["each"]) or re.match(".ly|ly.*2", compact):
         return None
-    prefix, energy, area, each, light, exposure, electric = match.groups("")
+    prefix, energy, area, count, each, light, exposure, electric = match.groups("")
     # Only MW and MJ can be mega. MJ/m2 always is, and no light is measured in MW/m2.
     capital = prefix == "m" and not area and bool(re.match(r"\W*M[WJ]", text))
     if (prefix, energy, area) == ("m", "j", "m2") or (capital and not capitals):
@@ -82,8 +84,8 @@ def parse_unit(text: str, *, capitals: bool = False) -> Unit | None:
         factor *= (_FOOT_CANDLE_LUX if light == "fc" else 1) * (HOUR_S if exposure == "h" else 1)
         return Unit(f"{name}{light} {exposure}".strip(), "illuminance", factor, bool(exposure))
     factor *= _JOULES.get(energy, 1) / _AREAS_M2[area]
-    factor /= {"": 1, "min": 60, "h": HOUR_S, "d": DAY_S}[each]
-    name = "/".join(filter(None, (name + energy.capitalize(), area, each)))
+    factor /= {"": 1, "s": 1, "min": 60, "h": HOUR_S, "d": DAY_S}[each] * int(count or 1)
+    name = "/".join(filter(None, (name + energy.capitalize(), area, count + each)))
     per_row = energy != "w" and not each
     kind: Kind = "irradiance" if area or energy == "ly" else "power"
     return Unit(name, kind, factor, per_row, capital and capitals)

@@ -3,35 +3,43 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from datetime import tzinfo
+from datetime import UTC, tzinfo
 
 from forebay.forecast.convention import Convention
-from forebay.forecast.options import find_span
+from forebay.forecast.options import find_span, time_unit_s
 from forebay.forecast.tabular.notes import NUMBER, missing_value, stated_site
 from forebay.forecast.tabular.numbers import to_number
 from forebay.forecast.tabular.table import Table
 from forebay.forecast.timing.zones import find_zone, fixed_zone
 from forebay.units import HOUR_S
 
-_ROW = r"(?:the |each |an? )?(?:\w+ ){0,2}?(?:period|interval|hour|time ?step|division|summari\w+)"
+_ROW = r"(?:[\w-]+ ){0,3}?(?:period|interval(?:ls?)?|hour|time ?step|division|summari\w+)"
 _MARKS = {
-    "end": rf"\bend[ -]of[ -]{_ROW}|(?:period|interval|hour)[ -]end(?:ing)?|\bends at"
-    rf"|(?:preceding|previous) {_ROW}",
-    "start": rf"\b(?:start|beginning)[ -]of[ -]{_ROW}|(?:period|interval|hour)[ -]beginning",
-    "middle": rf"\b(?:middle|cent(?:er|re))[ -]of[ -]{_ROW}",
+    mark: rf"\b(?:{part})[ -](?:of|des)[ -]{_ROW}|(?:period|interval|hour|minutes)[ -](?:{part})"
+    rf"|(?:stamps?(?: \w+)?|interval label)[:=] *(?:{part})|\b(?:{part})[ -]label\w*{more}"
+    for mark, part, more in (
+        ("end", "ende?|ending|right", rf"|\bends at|(?:preceding|previous) {_ROW}"),
+        ("start", "start|beginn?|beginning|anfang|left", ""),
+        ("middle", "middle|cent(?:er|re)|mitte", ""),
+    )
 }
-_NO_DATE_NEXT = r"\b(?![\s:=,;]*\d)"  # "end of period: 2026-06-30" is about the whole file
-_ABOUT_TIME = re.compile(r"(?i)\b(times?|time ?(zone|stamps?)|tz\w*|dates|zeit\w*|utc.?offset)\b")
+_ABOUT_OTHER_WEATHER = re.compile(r"(?i)^\W*(rain|precip|snow|wind|gust)")
+_NO_DATE_NEXT = r"\b(?![\s:=,;]*\d|: *\w+,? \d)"  # "period end: June 30" is about the whole file
+_ABOUT_TIME = re.compile(
+    r"(?i)\b(times?|time ?(zone|stamps?)|tz\w*|dates|zeit\w*|utc.?offset\w*)\b"
+)
 _ABOUT_THE_FILE = re.compile(
     r"(?i)export|generat|creat|download|print|updat|\d:\d\d(:\d\d)? ?[A-Z]"
 )
+_IN_UTC = re.compile(r"(?<!not )\b(are|is|in) (UTC?|GMT)\b(?! ?[+−-]| minus| plus)")
 _ZONES = (
-    r"\b[A-Z][a-z]+/[A-Z][\w/+-]+",
+    r"\b[A-Z][A-Za-z]+/[A-Z][\w/+-]+",
     r"\b(?:UTC?|GMT) ?[+−-] ?[\d:.]*\d",
     r"(?<!not )(?<!not in )\b[A-Z]{2,4}\b",
 )
-_HOURS_FROM_UTC = rf"(?i)(?:zone|offset)(?: ?\(h\w*\))?[\s:=,;]+({NUMBER}(?::\d\d)?)"
-_SOLAR_TIME = re.compile(r"\b(LST|TST)\b|(?i:solar time)")
+_OFFSET = rf"(?i)(?:zone|offset)[ _(]*([hms][a-z]*)?\)?[\s:=,;]+({NUMBER}(?::\d\d)?)"
+_FROM_UTC = re.compile(r"(?i)local|offset|\b(add|subtract|behind|ahead)\b")  # UTC is not its zone
+_SOLAR_TIME = re.compile(r"\bTST\b|(?i:solar time)")
 
 
 def with_statements(
@@ -42,7 +50,9 @@ def with_statements(
     notes = table.other_notes
     site = convention.site or stated_site(table.notes) or stated_site(_constants(table))
     about_time = [n for n in notes if _ABOUT_TIME.search(n) and not _ABOUT_THE_FILE.search(n)]
-    about_rows = " | ".join([*of_time, table.legend.get(value_column, ""), *notes]).lower()
+    general = [note for note in notes if not _ABOUT_OTHER_WEATHER.match(note)]
+    about_rows = " | ".join([*of_time, table.legend.get(value_column, ""), *general])
+    about_rows = about_rows.lower().replace("_", " ")
     marks = [
         mark
         for mark, pattern in _MARKS.items()
@@ -67,20 +77,39 @@ def _constants(table: Table) -> list[str]:
 
 
 def _zone(lines: Sequence[str], site: tuple[float, float] | None) -> tzinfo | None:
-    for line in lines:
-        if _SOLAR_TIME.search(line) and site and "standard time" not in line.lower():
-            # NASA POWER's local solar time is that of the nearest meridian of a whole hour.
-            grain_s = 60 if re.search("(?i)true|TST", line) else HOUR_S
-            return fixed_zone(round(site[1] / 15 * HOUR_S / grain_s) * grain_s)
-    for pattern in _ZONES[:2]:
-        if zone := _first_zone(pattern, lines):
-            return zone
-    for text in (text for line in lines for text in re.findall(_HOURS_FROM_UTC, line)):
-        if (hours := to_number(text)) is not None and abs(hours) <= 14:
-            return fixed_zone(hours * HOUR_S)
+    """The plainest statement wins: a preamble may also give the site's zone, or its way to UTC."""
+    if any(map(_IN_UTC.search, lines)):
+        return UTC
+    lines = [re.sub(" plus ", "+", re.sub(" minus ", "-", line)) for line in lines]
+    solar = [line for line in lines if "standard time" not in line.lower()]
+    return (
+        _solar_zone(filter(_SOLAR_TIME.search, solar), site)
+        or _first_zone(_ZONES[0], lines)
+        or _first_zone(_ZONES[1], lines)
+        or _offset_zone(lines)
+        or _solar_zone((line for line in solar if re.search(r"\bLST\b", line)), site)
+        or _first_zone(
+            _ZONES[2], [re.sub("UTC?|GMT", "", n) if _FROM_UTC.search(n) else n for n in lines]
+        )
+    )
+
+
+def _solar_zone(lines: Iterable[str], site: tuple[float, float] | None) -> tzinfo | None:
+    if not (site and (said := " ".join(lines))):
+        return None
+    # NASA POWER's local solar time is that of the nearest meridian of a whole hour.
+    grain_s = 60 if re.search("(?i)true|TST", said) else HOUR_S
+    return fixed_zone(round(site[1] / 15 * HOUR_S / grain_s) * grain_s)
+
+
+def _offset_zone(lines: Sequence[str]) -> tzinfo | None:
+    for unit, text in (found for line in lines for found in re.findall(_OFFSET, line)):
+        count, unit_s = to_number(text), time_unit_s(unit.lower()) or HOUR_S
+        if count is not None and abs(count * unit_s) <= 14 * HOUR_S and count * unit_s % 900 == 0:
+            return fixed_zone(count * unit_s)
         if zone := find_zone(text):
             return zone
-    return _first_zone(_ZONES[2], lines)
+    return None
 
 
 def _first_zone(pattern: str, lines: Sequence[str]) -> tzinfo | None:

@@ -22,6 +22,8 @@ def two_series(name, first, second, minutes=0):
         ("STN", 901, 902, 0, "901"),
         ("sensor", 3, 4, 30, "3"),
         ("id", 3, 4, 30, "3"),
+        ("tag_id", 3, 4, 30, "3"),
+        ("end_device_ids.device_id", 3, 4, 30, "3"),
         ("where", "attic", "porch", 30, "attic"),
         ("height", 2.5, 10, 0, "height=2.5"),
     ],
@@ -33,6 +35,25 @@ def test_several_series_are_never_averaged(read, name, first, second, minutes, s
     assert rates(read(text, series=series)) == [10, 11, 12, 13]
     with pytest.raises(InputError, match="no series 11"):
         read(text, series="11")
+
+
+@pytest.mark.parametrize(("first", "second"), [("007", "070"), ("7.0", "70.0"), ("7", "07")])
+def test_an_id_is_found_however_its_number_is_written(read, first, second):
+    assert rates(read(two_series("node", first, second), series="7")) == [10, 11, 12, 13]
+
+
+@pytest.mark.parametrize("peak", ["Pmax (W)", "High power (W)"])
+def test_a_yield_is_preferred_to_a_peak_by_any_name(read, peak):
+    assert read(log(["300,50", "310,70"], step_s=86400, column=f"{peak},Yield (Wh)")).total == 120
+
+
+@pytest.mark.parametrize("name", ["H", "HE", "Std"])
+def test_a_column_that_counts_the_hours_is_no_id(read, name):
+    rows = "".join(f"20240615,{hour},{ghi}\n" for hour, ghi in enumerate(SUNNY_DAY, 1))
+    series = read(f"date,{name},ghi\n{rows}")
+    assert (series.start_s, rates(series)) == (unix("2024-06-15"), SUNNY_DAY)
+    days = read(f"date,{name},ghi\n" + "".join(f"2024061{day},20,200\n" for day in range(8)))
+    assert (days.start_s, rates(days)) == (unix("2024-06-10"), [200] * 8)
 
 
 def test_blocks_that_share_a_span_are_series_and_blocks_in_any_order_are_one(read):

@@ -28,6 +28,11 @@ ROWS = "2024-06-15 10:00,2\n2024-06-15 10:30,4\n"
         ("time,Solar Rad (langleys)\n", 2 * 41_840 / 1800),
         ("time,sun (ly/h)\n", 2 * 41_840 / 3600),
         ("time,radiation (kJ)\n", 2000 / 1800),
+        ("time,ghi (kWh m-2 d-1)\n", 2000 / 24),
+        ("time,ghi (kJ/m2/10min)\n", 2000 / 600),
+        ("time,ghi (J/m2/s)\n", 2),
+        ("# ghi: Wh/m2 per 30 min\ntime,ghi\n", 4),
+        ("# ghi = global radiation in tenths of W/m2\ntime,ghi\n", 0.2),
     ],
 )
 def test_units(read, head, rate):
@@ -35,6 +40,30 @@ def test_units(read, head, rate):
     assert (series.unit, series.reading.stage) == ("Wh/m2", "horizontal")
     assert rates(series)[0] == pytest.approx(rate)
     assert rates(read(head + ROWS, unit="W/m2")) == [2, 4]
+
+
+@pytest.mark.parametrize("name", ["ghi", "value"])
+def test_a_column_of_units(read, name):
+    assert rates(read(f"time,{name},unit\n" + ROWS.replace("\n", ",Wh/m2\n"))) == [4, 8]
+
+
+@pytest.mark.parametrize(
+    "head",
+    [
+        "# Units: Btu/ft2/h\ntime,ghi\n",
+        "ghi: light (Btu/ft2)\ntime,ghi\n",
+        "time,ghi\n,umol/m2/s\n",
+    ],
+)
+def test_an_unknown_unit_is_not_replaced_by_the_usual_one(read, head):
+    with pytest.raises(InputError, match="--unit"):
+        read(head + ROWS)
+
+
+@pytest.mark.parametrize("head", ["time,sun (ly/min)", "sw: Irradiance (MJ/hr)\ntime,sw"])
+def test_a_plain_unit_raises_no_doubt(read, head):
+    read(f"{head}\n2024-06-15T10:00Z,1\n2024-06-15T11:00Z,1\n")
+    assert read.said == ""
 
 
 def test_a_legend_may_follow_the_rows(read):
@@ -55,6 +84,14 @@ def test_a_stated_unit_that_is_unknown_is_not_replaced_by_a_guess(read):
         ("Time zone,-7", -7),
         ("timezone: America/Denver", -6),
         ("All times are in EST", -5),
+        ("Time zone: US/Eastern", -4),
+        ("Time is UTC minus 6 hours", -6),
+        ("UTC offset (min): -300", -5),
+        ("utc_offset_seconds: 3600", 1),
+        ("Timezone: +0530", 5.5),
+        ("Times are in UTC; local time = UTC+1", 0),
+        ("Time zone: Europe/Paris\nAll times are UTC", 0),
+        ("Latitude: 40\nLongitude: -84\nTime zone: -5\nTimes are LST", -5),
         ("Dates: in LST\nLocation: Latitude 35.0  Longitude 124.0", 8),
         ("Time reference: True solar time (TST)\nLatitude: 35\nLongitude: 7.5 W", -0.5),
     ],
@@ -66,7 +103,15 @@ def test_zones(read, note, hours):
     assert "as --zone says" in read.said
 
 
-@pytest.mark.parametrize("note", ["Export time: 2024-07-01 09:00 CEST", "Times are local, not UTC"])
+@pytest.mark.parametrize(
+    "note",
+    [
+        "Export time: 2024-07-01 09:00 CEST",
+        "Times are local, not UTC",
+        "Times are local; add 7 hours for UTC",
+        "Time: local (UTC = local + 8 h)",
+    ],
+)
 def test_a_zone_that_is_only_mentioned_is_not_the_stamps(read, note):
     assert not read(f"{note}\ntime,lux\n{ROWS}").reading.zone_known
 
@@ -82,7 +127,12 @@ def test_a_zone_that_is_only_mentioned_is_not_the_stamps(read, note):
         ("# STN  LON(east)  LAT(north)  NAME\n# 260  5.18  52.1  Heide", (52.1, 5.18)),
         ("# STN  LON(east)  LAT(north)\n# 260  5.18  52.1\n# 270  5.7  53.2", None),
         ("Latitude: 40\nLongitude (positive west): 105", (40, -105)),
-        ("Latitude: 52°06' N\nLongitude: 5°11' E", None),
+        ("Latitude: 52°30' N\nLongitude: 5° 7' 30\" W", (52.5, -5.125)),
+        ("Latitude (deg N): 40\nLongitude (deg W): 75", (40, -75)),
+        ("Latitude: 40 South\nLongitude: 75 deg W", (-40, -75)),
+        ("Latitude: -40 S\nLongitude: -75 W", (-40, -75)),
+        ("Latitude: N 40.0\nLongitude: W 75.0", (40, -75)),
+        ("Latitude: −40\nLongitude: 285", (-40, -75)),
     ],
 )
 def test_sites(read, note, site):
@@ -95,6 +145,16 @@ def test_sites(read, note, site):
         ("Averaging Method: End of Period", -30),
         ("# Stamps mark the centre of the averaging interval", -15),
         ("lux = mean of the preceding half hour", -30),
+        ("Timestamp convention: end", -30),
+        ("interval_label: ending", -30),
+        ("averaging_method: END_OF_PERIOD", -30),
+        ("Stamps mark the end of each 30-minute averaging period", -30),
+        ("Averages for the 30 minutes ending at the time shown", -30),
+        ("Zeitstempel: Ende des Intervalls", -30),
+        ("Rain is the total for the previous hour", 0),
+        ("Data for the previous 24 hours", 0),
+        ("Sensor label: right", 0),
+        ("Period end: June 15, 2024", 0),
         ("Period end: 2024-06-15", 0),
         ("Recording ends at 18:00", 0),
     ],
@@ -116,6 +176,12 @@ def test_hours_that_are_announced_and_stamped_at_half_past_are_centred(read):
 )
 def test_the_missing_value(read, note):
     assert rates(read(f"{note}\n" + log([1, 9999, 3], column="lux"))) == [1, 2, 3]
+
+
+def test_any_number_may_be_named_as_the_missing_value_but_a_count_is_not(read):
+    text = log([1, 65535, 3], column="lux")
+    assert rates(read("_FillValue = 65535\n" + text)) == [1, 2, 3]
+    assert rates(read("Missing values: 65535\n" + text)) == [1, 65535, 3]
 
 
 def test_one_columns_missing_value_is_anothers_reading(read):

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from forebay.forecast.quantities import Unit, key, parse_unit, unit_in_name, words
+from forebay.forecast.quantities import PER_AREA, Unit, key, parse_unit, unit_in_name, words
 from forebay.forecast.tabular.notes import unit_in_prose
 from forebay.forecast.tabular.table import Table
 
@@ -53,10 +53,23 @@ class ColumnUnits:
             return stated
         if short in self.by_convention:  # a format's preamble may be about other columns
             return parse_unit(self.by_convention[short])
+        if self._beside and (short in ("value", "state") or is_likely(self.table, column)):
+            return self._beside
         if self._noted and "(" not in name and (self.lone or is_likely(self.table, column)):
             return self._noted
+        about = [n for n in self.table.other_notes if re.match(r"(?i)units?\b", n)]
+        for line in (self.table.legend.get(column, ""), *about):
+            if PER_AREA.search(line) and not unit_in_prose(line):
+                return None  # a stated unit that is unknown leaves no room for the usual one
         usual = (unit for keys, unit in _USUAL_UNITS.items() if re.fullmatch(keys, key(name)))
         return parse_unit(next(usual, ""))
+
+    @cached_property
+    def _beside(self) -> Unit | None:
+        """The one unit in a column of units."""
+        column = self.table.find("unit", "units", "unitofmeasurement", "einheit")
+        cells = set() if column is None else set(self.table.sample(column))
+        return parse_unit(cells.pop()) if len(cells) == 1 else None
 
     @cached_property
     def _noted(self) -> Unit | None:

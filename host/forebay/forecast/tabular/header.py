@@ -9,7 +9,7 @@ from statistics import mode
 
 from forebay.errors import InputError
 from forebay.forecast.options import time_unit_s
-from forebay.forecast.quantities import key, parse_unit, unit_in_name, words
+from forebay.forecast.quantities import PER_AREA, key, parse_unit, unit_in_name, words
 from forebay.forecast.series import warn
 from forebay.forecast.tabular.numbers import to_number
 from forebay.forecast.tabular.sheet import (
@@ -177,9 +177,10 @@ def _shape(row: Row) -> tuple[bool, ...]:
 
 
 def _is_units(row: Row) -> bool:
-    return (
-        row == ["-"] or any(parse_unit(c) or _DEGREES.fullmatch(c) for c in row)
-    ) and not is_data(row)
+    # A unit that is not known is one word, unlike most names that have a unit in them.
+    unknown = any(PER_AREA.search(cell) and re.fullmatch(r"[^\s(\[_]+", cell) for cell in row)
+    known = row == ["-"] or any(parse_unit(cell) or _DEGREES.fullmatch(cell) for cell in row)
+    return (known or unknown) and not is_data(row)
 
 
 def _width(row: Row) -> int:

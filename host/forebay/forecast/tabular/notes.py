@@ -10,6 +10,7 @@ NUMBER = r"[-+]?\d+(?:[.,]\d+)?(?:e[-+]\d+)?"
 
 _MISSING = r"(?:missing|no.?data|no.?value|fill.?value|fehl(?:wert|kennung))"
 _MARK = r"(?<![\w.-])(-\d+(?:\.\d+)?|9{2,}(?:\.\d+)?)(?![\w%-]|\.\d)"  # other numbers are counts
+_NAMED_MARK = r"(?:missing|no.?data|fill).?(?:value|code)[\s:=,;]+(\d{3,}(?:\.\d+)?)\b"
 
 
 def tidy_note(line: str) -> str:
@@ -43,6 +44,7 @@ def _starts_with(line: str, name: str) -> bool:
 
 def unit_in_prose(text: str) -> Unit | None:
     """A unit in brackets or after "in" or "unit". Elsewhere only one of light is unmistakable."""
+    text = re.sub(r"(?i)\btenths of( an?)?", "0.1", text)
     marked = re.findall(r"[(\[][^()\[\]]+[)\]]", text)
     marked += re.findall(r"(?i)\b(?:in|units?|uom|einheit)\b[\s:=,;]+([^,;()\[\]]+)", text)
     stated = (parse_unit(part.strip("()[]. ")) for part in marked)
@@ -54,7 +56,9 @@ def unit_in_prose(text: str) -> Unit | None:
 def missing_value(lines: Iterable[str]) -> float | None:
     """The number that stands for no value."""
     for line in lines:
-        found = re.search(f"(?i){_MISSING}.*?{_MARK}", line)
+        found = re.search(f"(?i){_NAMED_MARK}", line) or re.search(
+            f"(?i){_MISSING}.*?{_MARK}", line
+        )
         if found := found or re.search(rf"(?i){_MARK}\W+(?:\w+ ){{0,2}}{_MISSING}", line):
             return float(found[1])
     return None
@@ -64,7 +68,7 @@ def stated_site(lines: Sequence[str]) -> tuple[float, float] | None:
     """From "Latitude: 50.0", or from a row of such names with a row of values below it."""
     lines = [*lines, *_paired(lines)]
     north, east = _degrees(lines, "lat(?:itude)?", "s"), _degrees(lines, "lon(?:g|gitude)?", "w")
-    return site_of(north, east)
+    return site_of(north, east - 360 if east and 180 < east < 360 else east)
 
 
 def site_of(latitude: object, longitude: object) -> tuple[float, float] | None:
@@ -75,18 +79,23 @@ def site_of(latitude: object, longitude: object) -> tuple[float, float] | None:
 
 
 def _degrees(lines: Sequence[str], name: str, negative: str) -> float | None:
-    pattern = rf"\b{name}\b *(\([^()]*\))?[\s:=,;]*({NUMBER})(?![.\d]|°? ?\d+')[ °]*([nsew]\b)?"
-    found = {
-        (to_number(value) or 0) * (-1 if side == negative or _counts(about, negative) else 1)
-        for line in lines
-        for about, value, side in re.findall(pattern, line.lower().replace("_", " "))
-    }
+    """The side may be in a remark, as in "(positive west)", or on either side of the number."""
+    side = r"(?:north|south|east|west|[nsew])\b"
+    pattern = (
+        rf"\b{name}\b *(\([^()]*\))?[\s:=,;]*({side})? *({NUMBER})(?![.\d])(?:[ °]|deg\w*)*"
+        rf"(?:([\d.]+)['′] *(?:([\d.]+)['″]* *)?)?({side})?"
+    )
+    found = set()
+    for line in lines:
+        plain = line.lower().replace("_", " ").replace("−", "-")
+        for about, before, whole, minutes, seconds, after in re.findall(pattern, plain):
+            parts = (abs(to_number(part) or 0) for part in (whole, minutes, seconds))
+            size = sum(part / 60**place for place, part in enumerate(parts))
+            remark = re.fullmatch(rf"(?:positive|deg\w*?)?({side})", key(about))
+            below = whole.startswith("-") or (before or after).startswith(negative)
+            turned = not (before or after) and bool(remark and remark[1].startswith(negative))
+            found.add(-size if below != turned else size)
     return found.pop() if len(found) == 1 else None  # several stations have no one site
-
-
-def _counts(about: str, side: str) -> bool:
-    """Whether a remark such as "(positive west)" makes that side the positive one."""
-    return key(about).removeprefix("positive") == {"s": "south", "w": "west"}[side]
 
 
 def _paired(lines: Sequence[str]) -> list[str]:

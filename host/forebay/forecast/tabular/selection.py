@@ -22,7 +22,10 @@ _THING = r"(node|mote|station|stn|site|device|dev|entity|location|logger|sensor|
 _NAMES_A_SERIES = re.compile(
     rf"{_THING}(id|no|nr|number|name|code|eui)?|.*stationnumber|serial(no|number)?|wban"
 )
-_MAY_NAME_ONE = re.compile(r"sensor|field|id|channel|ch|name|room|unit|addr(ess)?|location|site")
+_MAY_NAME_ONE = re.compile(
+    r"sensor|field|id|channel|ch|name|room|unit|addr(ess)?|location|site|wmo|usaf|sourcekey"
+    rf"|(.+{_THING}|tag|beacon|inverter|meter)(id|eui)"
+)
 _MOST_TRIED = 12  # columns
 
 
@@ -121,9 +124,10 @@ def _chosen(
         # A bare number is no reading that happens to equal it.
         value = term
         found = {i: v for i, v in found.items() if not is_number(term) or _is_named(table, i)}
-    column = next((i for i, values in found.items() if value in values), None)
+    column = next((i for i, values in found.items() if _spellings(value, values)), None)
     if column is not None:
-        return table.where(lambda row: len(row) > column and row[column].strip() == value)
+        same = _spellings(value, found[column])
+        return table.where(lambda row: len(row) > column and row[column].strip() in same)
     for other, counts in found.items():
         if equals or _is_named(table, other):
             has = f"its column {table.names[other]} has {_listing(counts)}"
@@ -131,6 +135,13 @@ def _chosen(
     raise InputError(
         f"the file has no series {term}; leave out --series, or give it as COLUMN=VALUE"
     )
+
+
+def _spellings(value: str, values: Counter[str]) -> set[str]:
+    """The value itself; or else the same whole number, as in 007 or 7.0."""
+    if value in values or not value.isdigit():
+        return {value} & values.keys()
+    return {cell for cell in values if re.fullmatch(rf"0*{value}(\.0+)?", cell)}
 
 
 def _distinct(table: Table, columns: Sequence[int]) -> dict[int, Counter[str]]:

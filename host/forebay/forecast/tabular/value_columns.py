@@ -31,7 +31,10 @@ _NOT_HARVEST = re.compile(
 )
 _TILTED = re.compile(r"\b(poa|gti|tilt\w*|(?<!horizontal )plane|inclined|glob inc|g[bdr]? i)\b")
 _HORIZONTAL = re.compile(r"\b(ghi|glob hor|global horiz\w*)\b")
-_EXTREME = re.compile(r"\b(max|maximum|peak|(?<!\d )min|minimum|std|stdev)\b")
+_EXTREME = re.compile(
+    r"\b([pg]?max|maximum|peak|high(est)?(?! (res|acc|qual|prec|gain|range))"
+    r"|(?<!\d )(?<!ly )(?<!per )min|minimum|std|stdev)\b"
+)
 _CUMULATIVE = re.compile(r"\b(accumulated|cumulative|cum|counter|lifetime)\b")
 _ELECTRIC_WORDS = re.compile(r"voltage|current|volts?|amps?|bus|shunt|[mu]?[vai]")
 _PARTS = {
@@ -233,7 +236,8 @@ class _Columns:
         if unit and not told and unit.kind == "power" and says(self.table, columns[0], RADIATION):
             top, slash, each = unit.text.partition("/")
             unit = parse_unit(f"{top}/m2{slash}{each}")
-            warn(f"{label} is radiation, so its {top} were taken for {top}/m2; --unit sets another")
+            if "irradiance" not in self.table.described(columns[0]).lower():  # never but by area
+                warn(f"{label} is radiation, so {top} was taken for {top}/m2; --unit sets another")
         if unit is None:
             raise InputError(
                 f"the unit of {label or 'its column'} is not stated, or not known; give it with "

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import tzinfo
+from itertools import pairwise
 
 from forebay.errors import InputError
 from forebay.forecast.options import time_unit_s
@@ -199,7 +200,10 @@ def _time_of_day_roles(table: Table) -> dict[str, int]:
         other = re.search("duration|sun ?(rise|set)|length|max|min|peak", " ".join(words(name)))
         if _often(table, column, _is_time_of_day) and not (other and "hh" not in name.lower()):
             return {"time": column}
-    if (hour := table.find(*_FIELDS["hour"])) is not None:
+    hour = table.find(*_FIELDS["hour"])
+    if hour is None:
+        hour = next((i for i in range(len(table.names)) if _counts_hours(table, i)), None)
+    if hour is not None:
         # Before the hour, "mm" is the month and "sec" a count from the start.
         later = {name: i for i, name in enumerate(table.keys) if i > hour or len(name) > 3}
         found = {r: [later[n] for n in _FIELDS[r] if n in later] for r in ("minute", "second")}
@@ -210,6 +214,15 @@ def _time_of_day_roles(table: Table) -> dict[str, int]:
         ):
             return {"hhmm": column}
     return {}
+
+
+def _counts_hours(table: Table, column: int) -> bool:
+    """H and Std may also be a humidity and a deviation, so the cells must show it."""
+    if table.keys[column] not in ("h", "he", "std", "heure", "hora", "ora", "uur"):
+        return False
+    hours = [int(cell) for cell in table.sample(column) if cell.isdecimal()]
+    ticks = sum((later - hour) % 24 == 1 for hour, later in pairwise(hours))
+    return ticks > max(3, 0.8 * len(hours)) and max(hours) <= 24
 
 
 def _field_roles(table: Table) -> dict[str, int]:
@@ -233,7 +246,7 @@ def _number_roles(table: Table) -> dict[str, int]:
         large = bool(sample) and min(sample) >= UNIX_RANGE_S[0]
         if said == ["t"] and not large and (sample != sorted(sample) or column in table.legend):
             timely = "time" in table.legend.get(column, "").lower()[:20]  # or else a temperature
-        timely |= said[0].startswith("yyyymmdd")
+        timely |= said[0].startswith(("yyyymmdd", "aaaammjj", "jjjjmmtt"))
         large |= bool(sample) and all(map(_PACKED_DATE.fullmatch, table.sample(column)[:30]))
         usable = not unit_in_name(name) and any(map(is_number, table.sample(column)))
         return usable and (timely or unnamed) and large, usable and timely

@@ -41,7 +41,7 @@ def find_zone(text: str) -> tzinfo | None:
         sign, hours, minutes, fraction = match.groups("0")
         offset_h = int(hours) + int(minutes) / 60 + float(fraction)
         return fixed_zone(float(f"{sign}1") * offset_h * HOUR_S) if offset_h <= 14 else None
-    if re.fullmatch(r"[a-z]{3,}(/[a-z][\w+-]+)+", name):
+    if re.fullmatch(r"[a-z]{2,}(/[a-z][\w+-]+)+", name):
         return next((ZoneInfo(key) for key in _zone_names() if key.lower() == name), None)
     return None
 
