@@ -1,5 +1,7 @@
 """Which series, rows and columns are read."""
 
+import random
+
 import pytest
 
 from forebay import InputError
@@ -54,6 +56,19 @@ def test_a_column_that_counts_the_hours_is_no_id(read, name):
     assert (series.start_s, rates(series)) == (unix("2024-06-15"), SUNNY_DAY)
     days = read(f"date,{name},ghi\n" + "".join(f"2024061{day},20,200\n" for day in range(8)))
     assert (days.start_s, rates(days)) == (unix("2024-06-10"), [200] * 8)
+
+
+@pytest.mark.parametrize(
+    ("name", "cells"),
+    [
+        ("wind_dir", random.Random(1).choices(["N", "NE", "E", "SE", "S", "SW", "W", "NW"], k=72)),
+        ("channel", random.Random(2).choices(range(8), k=72)),
+        ("state", ["on", "off"] * 36),
+    ],
+)
+def test_a_reading_that_keeps_changing_is_no_id(read, name, cells):
+    assert read(log([f"{cell},5" for cell in cells], column=f"{name},lux"), zone="UTC").total == 360
+    assert read.said == ""
 
 
 def test_blocks_that_share_a_span_are_series_and_blocks_in_any_order_are_one(read):

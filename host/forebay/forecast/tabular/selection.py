@@ -91,13 +91,16 @@ def _is_named(table: Table, column: int) -> bool:
 
 
 def _takes_turns(table: Table, column: int) -> bool:
-    """Whether a few words or whole numbers alternate from row to row."""
+    """Whether a few words or whole numbers each come once a round, unlike the wind's quarters."""
     sample = table.sample(column)
     values = set(sample)
     if not 1 < len(values) <= min(_MOST_TRIED, len(sample) / 4):
         return False
+    if re.search(r"(?i)\d[.,:]\d|\b(off|false)\b", " ".join(values)):
+        return False
     turns = sum(map(str.__ne__, sample, sample[1:]))
-    return turns >= 0.9 * (len(sample) - 1) and not re.search(r"\d[.,:]\d", " ".join(values))
+    rounds = [len(set(sample[i - len(values) : i])) for i in range(len(values), len(sample) + 1)]
+    return turns >= 0.9 * (len(sample) - 1) and bool(np.mean(rounds) >= 0.85 * len(values))
 
 
 def _are_ids(table: Table, column: int, counts: Counter[str]) -> bool:
@@ -105,6 +108,8 @@ def _are_ids(table: Table, column: int, counts: Counter[str]) -> bool:
         return True
     if table.keys[column] in ("sensor", "field") and not any(map(is_number, counts)):
         return True
+    if table.keys[column] in ("channel", "ch") and not _takes_turns(table, column):
+        return False  # a radio hops among them at random
     (_, most), (_, second) = counts.most_common(2)
     # Readings and row numbers are many, or fractions, or mostly one value.
     few = counts.total() >= 3 * len(counts) and len(counts) <= 100 and 3 * second >= most
