@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from forebay.arrays import Floats
 from forebay.errors import InputError
-from forebay.forecast.convention import Convention
+from forebay.forecast.convention import MARKS, Convention
 from forebay.forecast.distinct_rows import LONGEST_ROW_S, Tracks, distinct_rows
 from forebay.forecast.gaps import across_gaps, on_whole_seconds, with_leap_days
 from forebay.forecast.options import ReadOptions
@@ -19,7 +19,6 @@ from forebay.units import DAY_S, HOUR_S, span
 DEFAULT_MAX_GAP_S = HOUR_S
 _JITTER = 1.5  # a stamp this many steps late still follows the one before
 _BRIGHTEST = {"irradiance": 2500.0, "illuminance": 300_000.0}  # W/m2 and lux: well over any sun
-_MARKS = {"start": 0.0, "middle": 0.5, "end": 1.0}  # the share of a row that is before its stamp
 
 
 def build_series(rows: Rows, convention: Convention, options: ReadOptions) -> Series:
@@ -175,7 +174,7 @@ def _intervals(
         stated = (duration_s >= 0) & (duration_s <= COMMON_YEAR_S + DAY_S)
         before_s = np.where(stated, duration_s, before_s)
         after_s = np.where(stated, duration_s, after_s)
-    low_s, high_s = time_s - _MARKS[marks] * before_s, time_s + (1 - _MARKS[marks]) * after_s
+    low_s, high_s = time_s - MARKS[marks] * before_s, time_s + (1 - MARKS[marks]) * after_s
     # Rows may not overlap, nor leave a sliver that only rounding made.
     touching = low_s[1:] < high_s[:-1] + 1e-5
     meeting_s = np.clip(low_s[1:], time_s[:-1], time_s[1:])

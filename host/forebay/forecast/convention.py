@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import tzinfo
 
+MARKS = {"start": 0.0, "middle": 0.5, "end": 1.0}  # the share of a row that is before its stamp
+
 
 @dataclass(frozen=True)
 class Convention:

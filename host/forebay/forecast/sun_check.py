@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from forebay.arrays import Floats
+from forebay.forecast.convention import MARKS
 from forebay.forecast.quantities import parse_unit
 from forebay.forecast.series import Series, even_edges, warn
 from forebay.forecast.timing.zones import fixed_zone
@@ -142,9 +143,8 @@ def _time_remedy(series: Series, late_s: float) -> str:
     if reading.zone_from == "start":
         return "give the first row's time and offset with --start, or "
     flags = []
-    marks = {"start": 0, "middle": 0.5, "end": 1}
-    for mark, share in marks.items():
-        if (share - marks[reading.stamp]) * reading.row_s == late_s:
+    for mark, share in MARKS.items():
+        if (share - MARKS[reading.stamp]) * reading.row_s == late_s:
             flags.append(f"--stamp {mark}")
     if reading.zone_from != "stamps":
         offset_s = (series.utc_offset_s + late_s + 11 * HOUR_S) % DAY_S - 11 * HOUR_S

@@ -6,12 +6,11 @@ from typing import Any
 
 from forebay.errors import InputError
 from forebay.forecast.convention import Convention
-from forebay.forecast.formats.weather import find_row
+from forebay.forecast.formats.weather import find_row, pvgis_shift_s
 from forebay.forecast.quantities import key
 from forebay.forecast.tabular.header import table_at
 from forebay.forecast.tabular.json_tables import json_table
 from forebay.forecast.tabular.notes import site_of
-from forebay.forecast.tabular.numbers import to_number
 from forebay.forecast.tabular.sheet import Sheet
 from forebay.forecast.tabular.table import Table
 from forebay.units import HOUR_S
@@ -47,16 +46,13 @@ def from_json(document: Any) -> tuple[Table, Convention] | None:
 
 
 def _described(table: Table, about: Mapping[str, object]) -> tuple[Table, Convention]:
-    offset_h = to_number(str(about.get("irradiancetimeoffset", 0)))
-    if offset_h is None or abs(offset_h) > 2:
-        raise InputError("its Irradiance Time Offset is not a number of hours")
     typical = "gh" in table.keys
     return table, Convention(
         "pvgis-tmy" if typical else "pvgis-hourly",
         _COLUMNS,
         _UNITS,
         stamp="middle",
-        shift_s=round(offset_h * HOUR_S),
+        shift_s=pvgis_shift_s(about.get("irradiancetimeoffset", 0)),
         row_s=HOUR_S,
         zone=UTC,
         site=site_of(about.get("latitude"), about.get("longitude")),

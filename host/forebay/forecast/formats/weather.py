@@ -106,10 +106,15 @@ def _pvgis_epw(header: list[Row], location: Row, convention: Convention) -> Conv
     ]
     if not offsets and [cell.lower() for cell in location[3:5]] != ["unknown", "ecmwf/era"]:
         return convention
-    offset_h = to_number(offsets[0]) if offsets else -1
+    shift_s = pvgis_shift_s(offsets[0] if offsets else -1)
+    return replace(convention, zone=UTC, stamp="middle", shift_s=shift_s)
+
+
+def pvgis_shift_s(stated_h: object) -> int:
+    offset_h = to_number(str(stated_h))
     if offset_h is None or abs(offset_h) > 2:
         raise InputError("its Irradiance Time Offset is not a number of hours")
-    return replace(convention, zone=UTC, stamp="middle", shift_s=round(offset_h * HOUR_S))
+    return round(offset_h * HOUR_S)
 
 
 def nsrdb(sheet: Sheet) -> tuple[Table, Convention] | None:
