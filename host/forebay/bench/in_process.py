@@ -72,6 +72,8 @@ class LocalNode(Policy):
         else:
             schedule = None
             step_s -= (self._now_s or 0) % step_s
+        if self._sundial:
+            control.least_reserve = self._sundial.reserve
         control.decide(schedule, step_s, sc, battery, reading.may_charge)
         self._power_nw = control.power_nw
         power_nw = control.power_nw + self._config.get("reports_nw", 0)
