@@ -100,6 +100,8 @@ class Upload:
             if slot not in store.kept:
                 self._drop(slot)
                 raise Refused(commands.DAMAGED, "lost after the switch-over")
+        else:
+            store.keep()  # Ctrl-C may have cut the first commit short
         return b""
 
     def close(self) -> None:

@@ -27,6 +27,7 @@ sc_adc_pin = 27
 battery_adc_pin = 28
 source_pin = 6
 slice_ms = 600000
+least_supply_v = 0.8
 """
 LORA = """
 [task.lora]

@@ -11,7 +11,7 @@ from forebay_wire import commands, packet
 from support import ROOT
 from support.micropython import run_unix, run_wasm
 
-PROTOCOL = ROOT / "docs" / "protocol.md"
+PROTOCOL = ROOT / "docs" / "spec" / "protocol.md"
 SIZES = range(packet.MAX_PAYLOAD + 1)
 
 

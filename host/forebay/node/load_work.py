@@ -95,7 +95,7 @@ def _task(keys: _Keys, supply_v: float) -> Task:
 
 
 def check_work(node: NodeSpec) -> None:
-    names = [work.name for work in (*node.listed_tasks, *node.events)]
+    names = [task.name for task in node.listed_tasks] + [event.name for event in node.events]
     for name in names:
         if not _NAME.fullmatch(name):
             raise InputError(

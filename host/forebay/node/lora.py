@@ -83,7 +83,7 @@ class Lora:
     def airtime_s(self) -> float:
         """By the formula in Semtech's datasheets."""
         factor = self.spreading_factor
-        symbol_s = 2**factor / self.bandwidth_hz
+        symbol_s = (1 << factor) / self.bandwidth_hz
         slow = symbol_s >= 0.016  # the low data rate optimisation is then compulsory
         blocks = math.ceil((8 * self.packet_bytes - 4 * factor + 44) / (4 * (factor - 2 * slow)))
         return (self.preamble + 12.25 + max(blocks, 0) * self.coding_rate) * symbol_s

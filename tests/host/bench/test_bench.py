@@ -215,7 +215,7 @@ class TestABoardInUse:
         assert board.boots == boots + 2
         assert result.interpreter.split()[0] == board.interpreter.split()[0]
         quick = run_in_process(frame, REFERENCE_NODE, DAYS, faults=applied)
-        assert result.objective == approx(quick.objective, rel=1e-3)  # it ends on an estimate
+        assert result.objective == quick.objective
         self.assert_as_found(board)
 
     def test_is_left_so_after_ctrl_c(self, board, frame):

@@ -125,7 +125,7 @@ def test_the_link_can_have_a_uart_of_its_own():
 
 @needs_micropython
 def test_a_refused_schedule_leaves_the_old_one_running():
-    with flashed_board(flash_bytes=256 * 1024) as board, connect(board.port) as client:
+    with flashed_board(flash_bytes=320 * 1024) as board, connect(board.port) as client:
         client.upload(WEEK)
         writes = board.flash_writes
         with pytest.raises(RefusedError, match="other hardware"):

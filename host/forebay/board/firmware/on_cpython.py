@@ -11,6 +11,7 @@ import math
 import os
 import posixpath
 import queue
+import signal
 import sys
 import threading
 import traceback
@@ -33,6 +34,8 @@ class Pipe:
 
     def __init__(self) -> None:
         self._chunks = queue.SimpleQueue()
+        # A shell's background job ignores SIGINT, and interrupt_main would then do nothing.
+        signal.signal(signal.SIGINT, signal.default_int_handler)
         threading.Thread(target=self._listen, daemon=True).start()
 
     def _listen(self) -> None:
