@@ -9,6 +9,7 @@ import sys
 import tempfile
 from bisect import bisect_left
 from dataclasses import replace
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -141,7 +142,7 @@ def least_heap(firmware: str) -> None:
         table("The Pico preset", "Least free heap before the import")
         sizes_kb = range(30, 92, 2)
         for label, visited in (("Boots and runs", False), ("Also takes an upload", True)):
-            at = bisect_left(sizes_kb, True, key=lambda kb, v=visited: works(image, kb, v))
+            at = bisect_left(sizes_kb, True, key=partial(works, image, visited=visited))
             row(label, f"{sizes_kb[at]} kB" if at < len(sizes_kb) else "more than 90 kB")
 
 
