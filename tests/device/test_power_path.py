@@ -171,6 +171,19 @@ def test_a_pulse_waits_for_the_supercapacitor_and_then_draws_on_it(tmp_path):
     assert shown == [[False, [1, 0, 1]], [True, [0, 0, 1]], [0, 0, 1, 0], 1]
 
 
+def test_the_base_load_leaves_a_pulses_energy_in_the_supercapacitor(tmp_path):
+    weak = replace(NODE.battery, max_discharge_w=0.05)
+    modem = Task("modem", 10, 3600, 3600, peak_w=0.5)
+    node = replace(NODE, sensing=None, listed_tasks=(modem,), battery=weak)
+    script = """
+        driver.route(0, 250)
+        rig.show([read(2250, 3800)[0], read(2450, 3800)[0], driver.poll() / 1000])
+    """
+    ((with_18_j, with_30_j, sleep_s),) = on_rig(tmp_path, _DRIVER + script, node)
+    assert (with_18_j, with_30_j) == (1, 0)
+    assert 0.8 < sleep_s * 1.5 * node.base_w / (30 - node.pulse_reserve_j) < 1
+
+
 def test_the_cell_is_not_charged_outside_its_window_whatever_is_asked(tmp_path):
     node = with_board(COLD, temperature_offset_c=-5)
     script = """
