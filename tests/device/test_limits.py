@@ -44,7 +44,7 @@ _LOCKED = """
 
 
 @pytest.mark.parametrize(
-    ("run", "heap_kb", "days", "wraps"), [(run_wasm, 56, 90, 7), (run_unix, 64, 40, 4)]
+    ("run", "heap_kb", "days", "wraps"), [(run_wasm, 56, 90, 8), (run_unix, 64, 40, 4)]
 )
 def test_a_small_heap_lasts_without_growth_and_across_tick_wraps(
     tmp_path, run, heap_kb, days, wraps

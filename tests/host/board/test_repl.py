@@ -24,7 +24,7 @@ def board(request):
 
 
 def mpremote(board, *words):
-    command = [sys.executable, "-m", "mpremote", "connect", board.port, *map(str, words)]
+    command = [sys.executable, "-u", "-m", "mpremote", "connect", board.port, *map(str, words)]
     done = subprocess.run(command, capture_output=True, text=True, timeout=100)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
