@@ -25,7 +25,7 @@ from reference import NODE, markdown
 from forebay.board import VirtualBoard
 from forebay.errors import ForebayError
 from forebay.flashing.boot_files import CONFIG_PATH, SLOT_PATH
-from forebay.flashing.payload import MODULES_FOLDER, PACKAGES, config_file, runtime_files
+from forebay.flashing.payload import MODULES_FOLDER, PACKAGES, runtime_files
 from forebay.flashing.raw_repl import Repl
 from forebay.flashing.slot_files import padded
 from forebay.flashing.slots import Installer
@@ -34,6 +34,7 @@ from forebay.link import connect
 from forebay.link.node_status import read_status, set_clock
 from forebay.link.ports import close_port, open_port
 from forebay.logs.download import LogRow, read_log
+from forebay.node.settings import config_file
 from forebay.node.spec import Board
 from forebay.planning import make_schedule
 

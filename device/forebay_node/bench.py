@@ -77,7 +77,7 @@ class _Bench(Storage):
         self._series = b""
         self._battery_share = self._charge_share = self._decided = 0
         self._slept_ms = self._harvest_ms = self._harvest_pj = self._pulsed = 0
-        self._node.log.flush()
+        self._node.steering.log.flush()
         self._node.begin(self, self, self, True)
 
     def leave(self) -> None:
@@ -89,7 +89,7 @@ class _Bench(Storage):
         if node.store.schedule:
             node.store.schedule.close()
         _use_store(node, self._own_store)
-        node.log.flush()
+        node.steering.log.flush()
         storage, clock, sleeper = self._own_parts
         node.begin(storage, clock, sleeper, False)
 
@@ -170,7 +170,7 @@ class _Bench(Storage):
             self._slept_ms,
             self._battery_share,
             self._charge_share,
-            self._node.control.mode,
+            self._node.steering.control.mode,
             self._decided,
         )
         while self._spent_uj:
@@ -212,7 +212,7 @@ class _Bench(Storage):
     def _stop(self, payload: bytes) -> bytes:
         self._owed = False
         if payload == bench.STOP_RESET:
-            self._node.log.flush()
+            self._node.steering.log.flush()
             self._reset = True
         else:
             self.leave()

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 _FIRST_S = const(189_388_800)
 _FOUR_YEARS_S = const(126_230_400)
 _SEAL = const(0x2FB7C1A5)
+_PROMISE_MS = const(250)  # one is kept to whole seconds, so a wake need not make it again
 
 
 def _read_rtc_s() -> int:
@@ -49,6 +50,7 @@ class Clock:
         self._set = False
         self._rp2 = sys.platform == "rp2"
         self._scratch = None
+        self._promised_ms = 0
         if self._rp2:
             self._count_from(_read_rtc_s())
             self._scratch = _scratch()
@@ -75,6 +77,10 @@ class Clock:
     def expect_reset(self, within_s: int) -> None:
         """Promise a reset, or another call, within this time. An rp2's clock then survives it."""
         if self._scratch:
+            ticks_ms = self.ticks_ms()
+            if within_s and (ticks_ms - self._promised_ms) & TICKS < _PROMISE_MS:
+                return
+            self._promised_ms = ticks_ms
             now_s = self.now_s()
             if now_s is not None and now_s > 0:
                 words, time_at, seal_at = self._scratch
@@ -85,6 +91,7 @@ class Clock:
         self._count_s = self._rtc_s = now_s
         self._count_ms = 0
         self._ticks_ms = self.ticks_ms()
+        self._promised_ms = self._ticks_ms - _PROMISE_MS  # a promise of the old time must not stand
 
     def _counted_s(self) -> int:
         """From MicroPython 1.24 light sleep stops an rp2's RTC, but not its ticks."""
@@ -112,7 +119,7 @@ class Clock:
 
 def sundial_for(clock: "Any", log: "Log", config: dict) -> "Sundial | None":
     """None while the clock is true and steady, so that most nodes never load the module."""
-    if not config or not (clock.now_s() is None or getattr(clock, "drifts", False)):
+    if not config or not (getattr(clock, "drifts", False) or clock.now_s() is None):
         return None
     from forebay_node.sundial import Sundial
 

@@ -6,11 +6,10 @@ import sys
 import machine
 from micropython import const
 
-from forebay_node.clock import Clock, sundial_for
+from forebay_node.clock import Clock
 from forebay_node.config import load_config
-from forebay_node.control import Controller
 from forebay_node.link import Link
-from forebay_node.log import Log
+from forebay_node.steering import Steering
 from forebay_node.storage import Storage, battery_content, integrate_uj, sc_content, scale
 from forebay_node.store import Store
 from forebay_wire import record
@@ -66,36 +65,54 @@ class Executor:
 
             sleeper = Sleeper(self)
         self.may_reboot = False  # the caller can go on from a deep sleep
-        self.store: Store = None  # type: ignore
-        self.begin(self._hardware, self._rtc, sleeper, False)
-        woke = sleeper is not self.link and sleeper.note_state()
-        # To check the whole schedule at each wake from a deep sleep would cost more than the sleep.
-        # After any other boot the switches are at rest, and must not wait for that check.
-        guard = self.feed if woke or storage else self.tick
-        self.store = Store(config.get("hardware_id"), root, guard, woke)
-        self.store.tick = self.tick
+        self._store: Store | None = None
+        woke = sleeper is not self.link and sleeper.woke
+        self.begin(self._hardware, self._rtc, sleeper, False, woke)
+        if sleeper is not self.link:
+            sleeper.note_state()
+        if not woke:
+            # The switches are at rest, and must not wait while the whole schedule is checked.
+            guard = self.feed if storage else self.tick
+            self._store = Store(config.get("hardware_id"), root, guard)
+            self._store.tick = self.tick
         if sleeper is not self.link:
             sleeper.resume()
 
-    def begin(self, storage: "Any", clock: "Any", sleeper: "Any", on_bench: bool) -> None:
+    def begin(
+        self, storage: "Any", clock: "Any", sleeper: "Any", on_bench: bool, woke: bool = False
+    ) -> None:
         """Start afresh on these parts."""
-        self.log = Log(self.root, self.config, on_bench)
-        self.sundial = sundial_for(clock, self.log, self.config)
-        self.counter = None
-        if "count" in self.config:
-            from forebay_node.counter import Counter
-
-            self.counter = Counter(self.config)
+        self._steering = None if woke else Steering(self.root, self.config, clock, on_bench)
         self.storage = storage
         self.clock = clock
         self.sleeper = sleeper
         self.on_bench = on_bench
-        self.control = Controller(self.config)
+        self._power_nw = self._spent_uj = 0  # in this step
+        self._level = -1
         self.reason = self.uptime_ms = self._schedule_id = 0
         self.credit_uj = self._grant_uj = self._step_ms = self._left_ms = 0
         self._slack_ms = 0  # how far the step's credit reaches beyond the time to decide again
         self._carry_uj = self.config.get("carry_uj", 0)
         self._ticks_ms = clock.ticks_ms()
+
+    @property
+    def store(self) -> Store:
+        """Most wakes from deep sleep need no schedule, and none can afford to check it all."""
+        if not self._store:
+            self._store = Store(self.config.get("hardware_id"), self.root, self.tick, True)
+            self._store.select(self.now_s())
+        return self._store
+
+    @store.setter
+    def store(self, store: Store) -> None:
+        self._store = store
+
+    @property
+    def steering(self) -> Steering:
+        if not self._steering:
+            self._steering = Steering(self.root, self.config, self.clock, False)
+            self.sleeper.resume_steering(self._steering)
+        return self._steering
 
     def tick(self) -> int:
         """Feed the watchdog and guard the real stores, on the bench too. Returns ms until due."""
@@ -114,7 +131,8 @@ class Executor:
     def now_s(self) -> "int | None":
         """Node time, estimated if the clock is lost; None if there is not even an estimate."""
         now_s = self.clock.now_s()
-        return self.sundial.now_s(now_s, self._step_ms - self._left_ms) if self.sundial else now_s
+        sundial = self.steering.sundial
+        return sundial.now_s(now_s, self._step_ms - self._left_ms) if sundial else now_s
 
     def advance(self, decide: bool = False) -> None:
         """Note the time that has passed, and begin the next step if it is due."""
@@ -123,41 +141,44 @@ class Executor:
         self._ticks_ms = ticks_ms
         self.uptime_ms = (self.uptime_ms - TICKS - 1 + ms) & TICKS
         self._left_ms -= ms
-        schedule = self.store.schedule
-        schedule_id = schedule.id if schedule else 0
-        if decide or self._left_ms <= self._slack_ms or schedule_id != self._schedule_id:
+        if store := self._store:
+            decide = decide or (store.schedule.id if store.schedule else 0) != self._schedule_id
+        if decide or self._left_ms <= self._slack_ms:
             self._step()
 
     def _step(self) -> None:
-        config = self.config
-        storage = self.storage
+        config, storage = self.config, self.storage
+        store, steering = self.store, self.steering
+        control = steering.control
         storage.measure()
+        steering.spent(self._spent_uj)
+        self._spent_uj = 0
         ms = self._step_ms - self._left_ms
         sc = sc_content(storage.sc_mv, config.get("sc_mv"))
         battery = battery_content(storage.battery_mv, config.get("battery_curve"))
         harvest_uj = -1 if storage.harvest_nw < 0 else integrate_uj(storage.harvest_nw, ms)
         measured = battery  # a count that rests on the guide would only confirm a wrong hour
-        if self.counter:
-            expected_uj = integrate_uj(self.control.harvest_nw, ms)
+        if steering.counter:
+            expected_uj = integrate_uj(control.harvest_nw, ms)
             gained_uj = expected_uj if harvest_uj < 0 else harvest_uj
-            battery = self.counter.step(storage.battery_mv, sc, gained_uj, ms)
+            battery = steering.counter.step(storage.battery_mv, sc, gained_uj, ms)
         now_s: Any = self.clock.now_s()
         dating = 0
-        if sundial := self.sundial:
-            now_s = sundial.step(now_s, ms, sc, measured, self.store.schedule)
+        if sundial := steering.sundial:
+            now_s = sundial.step(now_s, ms, sc, measured, store.schedule)
             dating = sundial.flags
-        self.log.step(now_s, ms, harvest_uj, sc, battery, self.reason, dating, storage.spilling)
+        steering.log.step(now_s, ms, harvest_uj, sc, battery, self.reason, dating, storage.spilling)
 
-        self.reason = self.store.seek(now_s) if config else record.REASON_NO_CONFIG
+        self.reason = store.seek(now_s) if config else record.REASON_NO_CONFIG
         if sundial and sundial.doubtful:  # too dim for the estimated date
             self.reason = self.reason or record.REASON_LOST_CLOCK
-        schedule: Any = self.store.schedule
+        schedule: Any = store.schedule
         schedule_id = schedule.id if schedule else 0
         if schedule_id != self._schedule_id:
             self._schedule_id = schedule_id
-            self.control.forget_schedule()
+            control.forget_schedule()
         if sundial:
-            self.control.least_reserve = sundial.reserve
+            control.least_reserve = sundial.reserve
         step_s = config.get("step_s", 600)
         if self.reason:
             step_s -= (now_s or 0) % step_s  # so that log rows still begin on the hour
@@ -176,7 +197,7 @@ class Executor:
 
     def _decide(self, schedule: "Any", step_s: int, sc: int, battery: int) -> None:
         """A board that sleeps through wakes for no step: it begins one when it is next awake."""
-        config, control, storage = self.config, self.control, self.storage
+        config, control, storage = self.config, self.steering.control, self.storage
         sleeps_through = "sleep_through" in config and not self.on_bench
         # The time by which the last step ran over is added, so that the controller's sums hold.
         late_s = max(self._slack_ms - self._left_ms, 0) // 1000 if sleeps_through else 0
@@ -184,6 +205,7 @@ class Executor:
             schedule, min(step_s + late_s, LONGEST_SLEEP_S), sc, battery, storage.may_charge
         )
         storage.route(control.battery_share, control.charge_share)
+        self._power_nw, self._level = control.power_nw, control.level
 
         saved_uj = min(self.credit_uj - self._unearned_uj(), self._carry_uj)
         power_nw = control.power_nw + config.get("reports_nw", 0)

@@ -21,8 +21,10 @@ class Node(Executor):
     The node works only inside its own methods: wait in `wait` or `sleep_ms`, or call `poll`.
     """
 
-    def begin(self, storage: "Any", clock: "Any", sleeper: "Any", on_bench: bool) -> None:
-        super().begin(storage, clock, sleeper, on_bench)
+    def begin(
+        self, storage: "Any", clock: "Any", sleeper: "Any", on_bench: bool, woke: bool = False
+    ) -> None:
+        super().begin(storage, clock, sleeper, on_bench, woke)
         self.memory: list = []  # the tasks' state, kept here because they load only on use
         self._tasks: Tasks | None = None
         self._tasks_ms = 0  # the uptime that they have been told of
@@ -45,16 +47,12 @@ class Node(Executor):
         energy_uj = int(energy_uj)
         if energy_uj < 0:
             raise ValueError("energy_uj is negative")
-        self._book(energy_uj, self.control.level)
+        self._book(energy_uj, self._level)
 
     def _book(self, energy_uj: int, level: int) -> None:
         """`level` is the radio's, or the index of a task."""
         self.credit_uj = max(self.credit_uj - energy_uj, -_MOST_DEBT_UJ)
-        self.log.spent(energy_uj)
-        if self.sundial:
-            self.sundial.spent(energy_uj)
-        if self.counter:
-            self.counter.spent(energy_uj)
+        self._spent_uj += energy_uj
         self.storage.spent(energy_uj, level)
 
     def next_task(self) -> str:
@@ -81,7 +79,7 @@ class Node(Executor):
             if due_ms := tasks.due_ms(skipped):
                 return min(ms, due_ms)
             task = tasks.first(skipped)
-            name, energy_uj, _, _, _, pulse = tasks.rows[task][:6]
+            name, energy_uj, pulse = tasks.needs(task)
             if not pulse or self.storage.ready(pulse):
                 tasks.take(task)
                 self._book(energy_uj, task)
@@ -99,7 +97,7 @@ class Node(Executor):
             tasks = self._tasks = Tasks(self.config, self.memory)
         self._tasks_ms = self.uptime_ms
         tasks.advance(ms)
-        tasks.plan(self.control.power_nw, self.now_s())
+        tasks.plan(self._power_nw, self.now_s() if tasks.by_hour else None)
         return tasks
 
     def event(self, name: str) -> bool:
@@ -109,13 +107,17 @@ class Node(Executor):
 
     @property
     def task_names(self) -> list:
-        return [row[0] for row in self.config.get("tasks", ())]
+        from forebay_node.tasks import lora_by_name
+
+        return [name for name, _ in lora_by_name(self.config)]
 
     def lora_config(self, name: str) -> dict:
         """A task's radio settings, as micropython-lib's `lora` driver takes them."""
-        for row in self.config.get("tasks", ()):
-            if row[0] == name and row[-1]:
-                return dict(row[-1])
+        from forebay_node.tasks import lora_by_name
+
+        for known, lora in lora_by_name(self.config):
+            if known == name and lora:
+                return dict(lora)
         raise ValueError("node.toml has no such task with [task.lora]")
 
     def wait(self, energy_uj: int) -> None:
@@ -166,13 +168,13 @@ class Node(Executor):
     def dbm(self) -> "int | None":
         """The radio level to use now. None if node.toml has no table of levels."""
         levels = self.config.get("levels")
-        return levels[max(self.control.level, 0)][0] if levels else None
+        return levels[max(self._level, 0)][0] if levels else None
 
     def send_uj(self, airtime_us: int) -> int:
         """What a transmission costs at the present level, or without a table at full power."""
         self._refuse_pacing()
         levels = self.config.get("levels")
-        draw_uw = levels[max(self.control.level, 0)][1] if levels else self.config.get("draw_uw", 0)
+        draw_uw = levels[max(self._level, 0)][1] if levels else self.config.get("draw_uw", 0)
         return integrate_uj(draw_uw, int(airtime_us))  # µW × µs, as nW × ms, is pJ
 
     @property
@@ -189,15 +191,15 @@ class Node(Executor):
     @property
     def interval_s(self) -> "int | None":
         """The time between a sensing task's reports at the present power."""
-        power_nw = self.control.power_nw + self.config.get("reports_nw", 0)
+        power_nw = self._power_nw + self.config.get("reports_nw", 0)
         report_uj = self.config.get("report_uj")
         return (report_uj * 2000 // power_nw + 1) // 2 if report_uj else None
 
     def set_time(self, now_s: int) -> None:
         """Set the clock to a node time: seconds since 2020-01-01T00:00Z."""
         self.clock.set(now_s)
-        if self.sundial:
-            self.sundial.trust()
+        if sundial := self.steering.sundial:
+            sundial.trust()
         self.advance(True)
 
     def reset(self) -> None:

@@ -95,26 +95,26 @@ def _unfinished(store: "Store", size: int) -> bytes:
 def status(node: "Node") -> bytes:
     """The node's state in 11 bytes, which `forebay status --decode` reads."""
     node.poll()
-    config, storage, store = node.config, node.storage, node.store
+    config, storage, store, steering = node.config, node.storage, node.store, node.steering
     now_s = node.now_s()
     minutes = min(max(now_s or 0, 0) // 60, 0xFFFFFF)
-    clock = 0 if now_s is None else 1 if node.sundial and node.sundial.flags else 2
-    faults = storage.failed | node.log.failed << 1 | store.damaged << 2
+    clock = 0 if now_s is None else 1 if steering.sundial and steering.sundial.flags else 2
+    faults = storage.failed | steering.log.failed << 1 | store.damaged << 2
     curve = config.get("battery_curve")
     battery = battery_content(storage.battery_mv, curve)
     newest = store.span(store.kept[0]) if store.kept else None
-    power, code = node.control.power_nw // record.BRIEF_NW, 0
+    power, code = steering.control.power_nw // record.BRIEF_NW, 0
     while code < 255 and layout.expand(code) + layout.expand(code + 1) <= 2 * power:
         code += 1
     return struct.pack(
         record.BRIEF,
         record.BRIEF_VERSION << 5 | clock << 3 | faults,
-        (newest is not None) << 7 | node.control.mode << 4 | node.reason,
+        (newest is not None) << 7 | steering.control.mode << 4 | node.reason,
         newest[0] & 0xFFFF if newest else 0,
         minutes & 0xFFFF,
         minutes >> 16,
         _content(config.get("sc_mv"), sc_content(storage.sc_mv, config.get("sc_mv"))),
-        _content(curve, node.counter.content if node.counter else battery),
+        _content(curve, steering.counter.content if steering.counter else battery),
         record.BRIEF_UNKNOWN
         if storage.battery_mv < 0
         else min((storage.battery_mv + record.BRIEF_MV // 2) // record.BRIEF_MV, 254),

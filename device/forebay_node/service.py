@@ -73,7 +73,7 @@ class Service(Server):
         node.store.seek(now_s)  # a deep sleep forgets the epoch
         config = node.config
         storage = node.storage
-        control = node.control
+        control, counter = node.steering.control, node.steering.counter
         schedule = node.store.schedule
         battery = battery_content(storage.battery_mv, config.get("battery_curve"))
         stored = [span for slot in node.store.kept[:] if (span := node.store.span(slot))]
@@ -87,7 +87,7 @@ class Service(Server):
             | (schedule is not None) * record.HAS_SCHEDULE
             | node.on_bench * record.ON_BENCH
             | storage.failed * record.MONITOR_FAILED
-            | node.log.failed * record.LOG_FAILED
+            | node.steering.log.failed * record.LOG_FAILED
             | node.store.damaged * record.SLOT_DAMAGED,
             control.mode,
             node.reason,
@@ -107,7 +107,7 @@ class Service(Server):
             config.get("sc_mj", 0),
             config.get("battery_mj", 0),
             sc_content(storage.sc_mv, config.get("sc_mv")),
-            node.counter.content if node.counter else battery,
+            counter.content if counter else battery,
             min(storage.sc_mv, 32767),
             min(storage.battery_mv, 32767),
         )
@@ -116,7 +116,7 @@ class Service(Server):
     def _read_log(self, payload: bytes) -> bytes:
         node = self._node
         bench, segment, offset = struct.unpack(record.READ_LOG, payload)
-        node.log.flush()
+        node.steering.log.flush()
         log = Log(node.root, node.config, bool(bench))
         if not segment:
             return struct.pack(record.LOG_SPAN, *log.span())

@@ -1,12 +1,12 @@
 """Light and deep sleep, and the times at which a host can get a word in."""
 
-import json
 import sys
 import time
 
 import machine
 from micropython import const
 
+from forebay_node.state import State
 from forebay_wire.scales import INVERTED_HOST, TICKS, WINDOW_EVERY_MS, WINDOW_MS
 
 TYPE_CHECKING = False
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from forebay_node.executor import Executor
+    from forebay_node.steering import Steering
 
 _BOOT_WINDOW_MS = const(10000)
 _FLAT_WINDOW_MS = const(1000)  # a longer one could bring a flat cell down again
@@ -38,8 +39,9 @@ class Sleeper:
             self._esp32 = __import__("esp32")
         config = node.config
         self._deep = sys.platform == "esp32" and config["sleep"] == 2
-        self._woke = self._deep and machine.reset_cause() == self._chip.DEEPSLEEP_RESET
-        self._names: list = []  # of each part's attributes
+        self.woke = self._deep and machine.reset_cause() == self._chip.DEEPSLEEP_RESET
+        self._state: Any = None
+        self._steering = b""  # its state, which is handed on unread until a step needs it
         self._windows = "sleep_through" not in config
         self._opened_ms = time.ticks_ms()
         self._window_ms = _BOOT_WINDOW_MS
@@ -82,34 +84,26 @@ class Sleeper:
                 self._hold(False)
                 node.clock.now_s()  # puts right an RTC that stopped
 
-    def note_state(self) -> bool:
-        """Call it on parts that are just made. Returns whether this is a wake from deep sleep.
-
-        Every boot makes the same attributes, so RTC memory need not hold their names.
-        """
+    def note_state(self) -> None:
+        """Call it when the node's parts are just made."""
         if self._deep:
-            self._names = [list(part.__dict__) for part in self._parts()]
-        return self._woke
+            node = self._node
+            monitor = getattr(node.storage, "monitor", None)
+            self._state = State((node, node.storage, node.clock, monitor), node.config)
 
     def resume(self) -> None:
         """After a deep sleep, go on where the node left off."""
         node = self._node
-        if self._woke:
+        if self.woke:
             rtc = self._chip.RTC()
-            try:
-                check, ticks_ms, rtc_ms, ms, states = json.loads(rtc.memory())
-            except (ValueError, TypeError):
-                check = None
-            if check == self._check():
-                for part, names, values in zip(self._parts(), self._names, states):
-                    for name, value in list(zip(names, values)) + values[len(names) :]:
-                        if value is not None:
-                            setattr(part, name, value)
+            own, _, steering = rtc.memory().partition(b"\n")
+            if times := self._state.load(own):
+                ticks_ms, rtc_ms, ms = times
+                self._steering = steering
                 # The program may have set the RTC since the wake, which is no time that has passed.
                 most_ms = ms + _BOOTLOADER_MS + time.ticks_ms()
                 ticks_ms += min(max(time.time_ns() // 1000000 - rtc_ms, 0), most_ms)
                 node.clock.offset_ms = ((ticks_ms - time.ticks_ms()) & TICKS) - TICKS - 1
-                node.store.select(node.now_s())
                 self._window_ms = WINDOW_MS if self._windows else 0
             # Used once: a later sleep of the program's own must not bring it back.
             rtc.memory(b"")
@@ -119,6 +113,9 @@ class Sleeper:
         self._hold(False)
         if node.storage.empty and not self._windows:
             self._window_ms = min(self._window_ms, _FLAT_WINDOW_MS)
+
+    def resume_steering(self, steering: "Steering") -> None:
+        State(steering.parts(), self._node.config).load(self._steering)
 
     def _called(self) -> bool:
         return self._host is not None and self._host.value() == self._host_level
@@ -147,31 +144,13 @@ class Sleeper:
         finally:
             node.start_watchdog(watchdog_ms)
 
-    def _parts(self) -> list:
-        """Those whose int attributes, and list `memory`, outlast a deep sleep."""
-        node = self._node
-        monitor = getattr(node.storage, "monitor", None)
-        parts = node, node.control, node.log, node.storage, node.clock, node.sundial, node.counter
-        return [part for part in parts + (monitor,) if part]
-
-    def _check(self) -> list:
-        return [self._node.config["hardware_id"]] + [len(names) for names in self._names]
-
     def _sleep_deeply(self, ms: int) -> None:
         """RTC memory costs no flash write. Returns only if the state does not fit in it."""
-        states, kept = [], (int, bool)
-        for part, names in zip(self._parts(), self._names):
-            held = part.__dict__
-            values = [held[key] if type(held[key]) in kept else None for key in names]
-            if "memory" in names:
-                values[names.index("memory")] = held["memory"]
-            if len(held) > len(names):  # a program's own Storage may have added some
-                values += [
-                    item for item in held.items() if item[0] not in names and type(item[1]) in kept
-                ]
-            states.append(values)
-        now = [self._check(), self._node.clock.ticks_ms(), time.time_ns() // 1000000]
-        data = json.dumps(now + [ms, states], separators=(",", ":")).encode()
+        node = self._node
+        if steering := node._steering:
+            self._steering = State(steering.parts(), node.config).dump()
+        times = node.clock.ticks_ms(), time.time_ns() // 1000000, ms
+        data = self._state.dump(times) + b"\n" + self._steering
         if len(data) <= _RTC_MEMORY_BYTES:
             self._chip.RTC().memory(data)
             # Where single pins can be held (the C6; the S3 since 1.29), there is no such switch.

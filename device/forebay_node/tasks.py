@@ -3,20 +3,24 @@
 It counts elapsed time only, so a clock that is lost or jumps cannot break a radio's limits.
 """
 
-# A row of config["tasks"]. Node reads the rest: 0 is the name, 5 the content that the
-# supercapacitor needs for a run, and 7 the LoRa settings.
+# A row of config["tasks"].
+_NAME = 0
 _ENERGY_UJ = 1
 _MIN_MS = 2
 _MAX_MS = 3
 _LEGAL_GAP_MS = 4
+_PULSE = 5  # the content that the supercapacitor needs for a run
 _WEIGHTS = 6  # one, or one for each local hour
+_LORA = 7
 
-# Each task's places in `memory`. The events' places follow, one each.
+# Each task's places in `memory`. The events' places follow, one each, and then the plan's two.
 _INTERVAL_MS = 0  # 0 until the first plan
 _DUE_MS = 1  # until a run is paid for; negative when one is owed
 _MAY_MS = 2  # until it may run
 _MUST_MS = 3  # until it must
 _PLACES = 4
+_POWER_NW = -2
+_HOUR = -1
 
 _SLACK = 4  # to share a wake, a run moves by at most a quarter of its interval
 _CATCH_UP = 64  # after a late run the next may be early by this part of the least interval
@@ -30,13 +34,20 @@ class Tasks:
         self.rows = config.get("tasks", ())
         self._events = config.get("events", ())
         self._utc_offset_s = config.get("utc_offset_s", 0)
-        self._power_nw = self._hour = -1
+        self.by_hour = False  # whether `plan` needs the time
+        for row in self.rows:
+            self.by_hour |= len(row[_WEIGHTS]) > 1
         self.memory = [] if memory is None else memory
         if not self.memory:
             for row in self.rows:
                 # A message may have gone just before the reset, so the legal gap starts anew.
                 self.memory.extend((0, 0, row[_LEGAL_GAP_MS], 0))
-            self.memory.extend([0] * len(self._events))
+            self.memory.extend([0] * len(self._events) + [-1, -1])
+
+    def needs(self, task: int) -> "tuple[str, int, int]":
+        """A task's name, its energy in µJ, and what the supercapacitor must hold for it."""
+        row = self.rows[task]
+        return row[_NAME], row[_ENERGY_UJ], row[_PULSE]
 
     def interval_ms(self, task: int) -> int:
         return self.memory[task * _PLACES + _INTERVAL_MS]
@@ -44,10 +55,10 @@ class Tasks:
     def plan(self, power_nw: int, now_s: "int | None") -> None:
         """Set the intervals for this power above the compulsory runs."""
         hour = -1 if now_s is None else (now_s + self._utc_offset_s) // 3600 % 24
-        if (power_nw == self._power_nw and hour == self._hour) or not self.rows:
-            return
-        self._power_nw, self._hour = power_nw, hour
         memory = self.memory
+        if (power_nw == memory[_POWER_NW] and hour == memory[_HOUR]) or not self.rows:
+            return
+        memory[_POWER_NW], memory[_HOUR] = power_nw, hour
         for task, share_pw in enumerate(_shares_pw(self.rows, power_nw * 1000, hour)):
             row, at = self.rows[task], task * _PLACES
             interval_ms = row[_ENERGY_UJ] * 1000000000 // share_pw
@@ -65,7 +76,7 @@ class Tasks:
             memory[at + _DUE_MS] = max(memory[at + _DUE_MS] - ms, -most_owed_ms)
             memory[at + _MAY_MS] = max(memory[at + _MAY_MS] - ms, 0)
             memory[at + _MUST_MS] = max(memory[at + _MUST_MS] - ms, 0)
-        for at in range(end, len(memory)):
+        for at in range(end, end + len(self._events)):
             memory[at] = max(memory[at] - ms, 0)
 
     def due_ms(self, skipped: int = 0) -> int:
@@ -137,6 +148,11 @@ class Tasks:
             max(min(due_ms, must_ms), may_ms),
             max(min(due_ms + late_ms, must_ms), may_ms),
         )
+
+
+def lora_by_name(config: dict) -> list:
+    """Each task's name, with its LoRa settings or None."""
+    return [(row[_NAME], row[_LORA]) for row in config.get("tasks", ())]
 
 
 def _shares_pw(rows: list, extra_pw: int, hour: int) -> list:

@@ -216,8 +216,8 @@ def test_a_step_that_is_slept_through_still_earns_its_credit(tmp_path):
         inputs['volts']['27'] = 1.82  # too low for anything but the compulsory reports
         node, sleeps, sleep = boot(), [], machine.lightsleep
         machine.lightsleep = lambda ms: (sleeps.append(ms), sleep(ms))
-        decide, steps_s = node.control.decide, []
-        node.control.decide = lambda *given: (steps_s.append(given[1]), decide(*given))
+        decide, steps_s = node.steering.control.decide, []
+        node.steering.control.decide = lambda *given: (steps_s.append(given[1]), decide(*given))
         for _ in range(12):
             node.wait(node.report_uj)
             node.spent(node.report_uj)
@@ -258,7 +258,7 @@ def test_the_node_steers_a_flat_cell_by_its_count(tmp_path):
     script = """
         inputs['volts']['27'] = 3.283 / 2  # 70%
         node = boot()
-        node.control.decide = lambda schedule, step_s, sc, battery, _: show(battery / 1e4)
+        node.steering.control.decide = lambda schedule, step_s, sc, battery, _: show(battery / 1e4)
         for energy_j in (0, 400, 2000):
             node.spent(energy_j * 1_000_000)
             node.advance(True)

@@ -100,6 +100,22 @@ def test_a_lost_clock_runs_on_for_the_program_and_never_passes_for_true(monkeypa
     assert on_rp2(script, monkeypatch) == [[None], [1, 2, 3], None]
 
 
+def test_the_time_for_a_reset_is_renewed_as_it_ages_and_at_once_when_set(monkeypatch):
+    script = """
+        words, seen = [0] * 4, []
+        chip.mem_backup = lambda: words
+        clock = module.Clock()
+        for wait_ms, set_s, within_s in (0, 100, 8), (9, 500, 8), (2000, 0, 8), (9, 0, 0):
+            chip.wait(wait_ms)
+            if set_s:
+                clock.set(NOW_S + set_s)
+            clock.expect_reset(within_s)
+            seen.append(words[0] - NOW_S)
+        print(seen)
+    """
+    assert on_rp2(script, monkeypatch) == [108, 508, 510, 502]
+
+
 def start(board, node):
     with connect(board.port) as client:
         client.upload(sample_frame(24, node=node, period_s=layout.DAY_S))

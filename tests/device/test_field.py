@@ -77,7 +77,7 @@ def test_a_log_write_without_memory_is_only_reported(tmp_path):
         for opener in (no_memory, open):
             rig.sys.modules['forebay_node.log'].open = opener
             node.sleep_ms(3_600_000)
-            rig.show(node.log.failed)
+            rig.show(node.steering.log.failed)
     """
     assert on_rig(tmp_path, script) == [True, False]
 

@@ -81,14 +81,14 @@ def test_rows_of_a_lost_clock_are_dated_back_or_marked_as_estimates(tmp_path):
 def test_the_last_time_is_found_behind_a_torn_row_and_an_empty_segment(tmp_path):
     script = """
         node = rig.boot(NOW_S)
-        rig.show(node.log.last_time_s())
+        rig.show(node.steering.log.last_time_s())
         node.sleep_ms(3 * 3_600_000)
-        rig.show(node.log.last_time_s() - NOW_S)
+        rig.show(node.steering.log.last_time_s() - NOW_S)
         with open('log/1', 'r+b') as file:
             file.seek(3 * 32 + 2)
             file.write(b'torn')
         open('log/2', 'wb').close()
-        rig.show(node.log.last_time_s() - NOW_S)
+        rig.show(node.steering.log.last_time_s() - NOW_S)
     """
     assert on_rig(tmp_path, script, _SLOW) == [None, 3 * 3600, 2 * 3600]
 

@@ -1,6 +1,7 @@
 """The executor and the user's API, on MicroPython in virtual time."""
 
 import json
+import zipfile
 from dataclasses import replace
 
 import numpy as np
@@ -8,14 +9,14 @@ import pytest
 
 from forebay.node.spec import Board, RadioLevel
 from forebay_wire import commands, record
-from support import REFERENCE_NODE
+from support import REFERENCE_NODE, ROOT
 from support.frames import sample_frame
 from support.runtime import SENSOR, WIRED, on_rig, with_board
 
 _REASON = """
     node = rig.boot({now}, {frames})
     node.poll()
-    rig.show([node.reason, node.control.mode])
+    rig.show([node.reason, node.steering.control.mode])
 """
 
 
@@ -62,7 +63,7 @@ def test_damage_at_run_time_falls_back_and_then_to_the_safe_policy(tmp_path):
             rig.time.sleep_ms(600_000)
             rig.time.set(NOW_S + epoch * 3600)
             node.poll()
-            rig.show([node.reason, 0 if node.reason else node.control.power_nw])
+            rig.show([node.reason, 0 if node.reason else node.steering.control.power_nw])
 
         node = rig.boot(NOW_S, 'old.fbs', 'new.fbs')
         look(0)
@@ -81,7 +82,11 @@ def test_damage_at_run_time_falls_back_and_then_to_the_safe_policy(tmp_path):
     ]
 
 
-def test_no_flipped_bit_in_the_configuration_is_acted_on(tmp_path):
+@pytest.mark.parametrize("released", [False, True])
+def test_no_flipped_bit_in_the_configuration_is_acted_on(tmp_path, released):
+    if released:
+        with zipfile.ZipFile(ROOT / "tests/fixtures/board-v1.zip") as files:
+            (tmp_path / "config.json").write_bytes(files.read("forebay/config.json"))
     script = """
         from forebay_node.config import load_config
         good = load_config('.')
@@ -97,7 +102,7 @@ def test_no_flipped_bit_in_the_configuration_is_acted_on(tmp_path):
             wrong += any(config and config.get(key) != good[key] for key in good)
         rig.show([len(good) > 10, wrong, refused > len(text)])
     """
-    assert on_rig(tmp_path, script) == [[True, 0, True]]
+    assert on_rig(tmp_path, script, None if released else WIRED) == [[True, 0, True]]
 
 
 def test_a_configuration_of_a_later_version_is_not_guessed_at(tmp_path):

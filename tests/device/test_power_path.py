@@ -293,8 +293,8 @@ def test_a_chip_that_stays_awake_reads_its_stores_every_five_seconds(tmp_path):
 def test_the_controller_and_the_log_learn_of_a_surplus_that_was_turned_away_early(tmp_path):
     script = """
         node = rig.boot(NOW_S)
-        node.control.decide = lambda schedule, step_s, sc, *_: rig.show(sc)
-        node.log.step = lambda *given: rig.show([given[3] // 1000, given[-1]])
+        node.steering.control.decide = lambda schedule, step_s, sc, *_: rig.show(sc)
+        node.steering.log.step = lambda *given: rig.show([given[3] // 1000, given[-1]])
         for stores in ((2400, 3800), (2400, 4210)):
             rig.set_stores(*stores)
             node.advance(True)

@@ -102,12 +102,12 @@ def test_a_refusal_names_its_cause_and_leaves_the_schedule(tmp_path):
 def test_the_host_decodes_what_the_node_says_in_eleven_bytes(tmp_path):
     script = """
         def show():
-            rig.show([remote.status(node).hex(), node.control.power_nw])
+            rig.show([remote.status(node).hex(), node.steering.control.power_nw])
         node.sleep_ms(7_300_000)
         show()
         rig.time.set(366 * 86400)
         node = rig.boot()
-        node.log.failed = True
+        node.steering.log.failed = True
         show()
         for name in ('log/1', '0.tag'):
             rig.os.remove(name)

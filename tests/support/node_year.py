@@ -45,7 +45,7 @@ class Year:
             "wraps": self._wraps,
             "safe_steps": self._safe,
             "last_epoch": self._node.store.schedule.epoch,
-            "log_failed": self._node.log.failed,
+            "log_failed": self._node.steering.log.failed,
             "first_bytes": self._first_bytes,
             "last_bytes": self._last_bytes,
         }

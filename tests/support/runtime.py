@@ -10,7 +10,7 @@ from pathlib import Path
 import mpy_cross
 
 from forebay.flashing.payload import optional_modules, runtime_files
-from forebay.node.settings import device_config
+from forebay.node.settings import config_file, device_config
 from forebay.node.spec import Board, Sensing
 from forebay_wire import commands, packet
 from forebay_wire.scales import EPOCH_UNIX_S
@@ -42,7 +42,7 @@ def with_board(node, **keys):
 
 def released_config(node):
     """Its config.json as the first release wrote it, which knew nothing of the stores' limits."""
-    later = ("check", "inverted", "limits", "sc_keep")
+    later = ("inverted", "limits", "sc_keep")
     return {key: value for key, value in device_config(node).items() if key not in later}
 
 
@@ -52,8 +52,8 @@ def prepare(folder, node, **frames):
         if not (folder / name).with_suffix(".mpy").exists():
             shutil.copy(Path(__file__).with_name(name), folder)
     if node:
-        config = node if isinstance(node, dict) else device_config(node)
-        (folder / "config.json").write_text(json.dumps(config))
+        text = json.dumps(node).encode() if isinstance(node, dict) else config_file(node)
+        (folder / "config.json").write_bytes(text)
     for name, frame in frames.items():
         (folder / f"{name}.fbs").write_bytes(frame)
 

@@ -81,7 +81,7 @@ class MeteredStorage(Storage):
         return not 0 <= self._content(0) < sc_content
 
     def poll(self) -> int:
-        ms = self._elapsed_ms()
+        ms = (self._clock.ticks_ms() - self._ticks_ms) & TICKS
         if ms < min(self._due_ms, _AWAKE_MS):
             return self._due_ms - ms
         self._read()
@@ -109,9 +109,6 @@ class MeteredStorage(Storage):
         sixteenths = total // 1000 if calibrated else (total >> 4) * self._config["adc_mv"] >> 12
         return (sixteenths * divider + 8000) // 16000
 
-    def _elapsed_ms(self) -> int:
-        return (self._clock.ticks_ms() - self._ticks_ms) & TICKS
-
     def _content(self, store: int) -> int:
         if store:
             return battery_content(self.battery_mv, self._config["battery_curve"])
@@ -119,8 +116,8 @@ class MeteredStorage(Storage):
 
     def _read(self) -> None:
         config, sense = self._config, self._sense
-        ms = self._elapsed_ms()
-        self._ticks_ms = self._clock.ticks_ms()
+        ticks_ms = self._clock.ticks_ms()
+        ms, self._ticks_ms = (ticks_ms - self._ticks_ms) & TICKS, ticks_ms
         off = bool(self._inverted & INVERTED_SENSE)
         if sense and sense.value() == off:
             sense.value(not off)

@@ -13,8 +13,8 @@ from forebay.cli.port_options import add_port_options
 from forebay.files import check_outputs, write_whole
 from forebay.flashing.boot_files import CONFIG_PATH
 from forebay.flashing.install import FlashReport, flash
-from forebay.flashing.payload import config_file
 from forebay.node import load_node
+from forebay.node.settings import config_file
 from forebay.units import span
 
 _CLOCK_TOLERANCE_S = 60

@@ -10,7 +10,7 @@ import serial
 
 from forebay.errors import ForebayError, ForebayWarning
 from forebay.files import StrPath
-from forebay.flashing.payload import config_file, optional_modules, runtime_files
+from forebay.flashing.payload import optional_modules, runtime_files
 from forebay.flashing.probe import probe
 from forebay.flashing.raw_repl import GET_MICROPYTHON, BoardLostError, Repl
 from forebay.flashing.slot_files import has_modules
@@ -20,7 +20,7 @@ from forebay.link.client import DEFAULT_WAIT_S, PORT_WAIT_S, Client
 from forebay.link.console import describe_end
 from forebay.link.failures import LinkError, MissingPortError, NoAnswerError
 from forebay.link.ports import DEFAULT_BAUD, choose_port, close_port, open_port
-from forebay.node.settings import device_config
+from forebay.node.settings import config_file, device_config
 from forebay.node.spec import NodeSpec
 
 _ATTEMPTS = 3

@@ -67,6 +67,7 @@ def link(trees: Trees, optional: Iterable[str]) -> Trees:
         origin
         for tree in linked.values()
         for node in ast.walk(tree)
+        if isinstance(node, ast.ImportFrom)
         for origin in _origins(node, trees)
     }
     return {

@@ -2,7 +2,6 @@
 
 import ast
 import functools
-import json
 import threading
 import warnings
 from importlib.util import find_spec
@@ -32,10 +31,6 @@ _LOADED_BY = {
     "thermometer": "thermometer",
 }
 _compiling = threading.Lock()
-
-
-def config_file(node: NodeSpec) -> bytes:
-    return json.dumps(device_config(node), separators=(",", ":")).encode()
 
 
 def runtime_sources(with_modules: bool = False) -> dict[str, bytes]:

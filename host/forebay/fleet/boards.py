@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 
 from forebay.errors import InputError
 from forebay.flashing.install import flash
-from forebay.flashing.payload import config_file, runtime_sources
+from forebay.flashing.payload import runtime_sources
 from forebay.flashing.user_code import read_program
 from forebay.fleet.file import Fleet, Member
 from forebay.fleet.history import Records, digest
@@ -22,6 +22,7 @@ from forebay.link import LinkError, connect
 from forebay.link.failures import MissingPortError, NoAnswerError, NoRuntimeError
 from forebay.link.node_status import read_status, set_clock
 from forebay.node.identity import hardware_id
+from forebay.node.settings import config_file
 from forebay.units import iso
 
 DEFAULT_THREADS = 16

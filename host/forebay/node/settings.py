@@ -1,5 +1,6 @@
 """A node.toml as the device needs it: small integers, in the file /forebay/config.json."""
 
+import json
 import math
 import zlib
 from typing import Any
@@ -18,9 +19,8 @@ _MOST_KEPT = 0.8  # of its capacity, so that this margin leaves some of it to wo
 
 
 def device_config(node: NodeSpec) -> dict[str, Any]:
-    """What `forebay flash` writes to the board. "check" is a CRC of all the rest."""
     board = node.board
-    config = {
+    return {
         "version": record.CONFIG_VERSION,
         "hardware_id": hardware_id(node),
         "step_s": board.step_s,
@@ -29,7 +29,12 @@ def device_config(node: NodeSpec) -> dict[str, Any]:
         **_log(node),
         **board_settings(node),
     }
-    return {**config, "check": zlib.crc32(repr(sorted(config.items())).encode()) >> 2}
+
+
+def config_file(node: NodeSpec) -> bytes:
+    """The last key, "crc", is of all the text before it, cut to fit a small int."""
+    text = json.dumps(device_config(node), separators=(",", ":")).encode().removesuffix(b"}")
+    return b'%b,"crc":%d}' % (text, zlib.crc32(text) >> 2)
 
 
 def kept_sc_j(node: NodeSpec) -> float:

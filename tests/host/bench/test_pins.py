@@ -69,6 +69,23 @@ def test_an_esp32_boots_at_every_wake_and_pays_for_it_alike_in_every_run(bench, 
     assert again.figures() == result.figures()
 
 
+def test_a_wake_between_steps_opens_no_schedule_and_its_work_is_still_logged(bench):
+    program = """
+        from forebay_node import Node
+        with Node() as node:
+            while True:
+                node.next_task()
+                print("made", int(bool(node._store)), int(bool(node._steering)))
+    """
+    result = bench(preset("feathers3"), steady(3, 0.05), program, with_log=True)
+    made = lines(result, "made")
+    assert len(made) == approx(90, abs=1)
+    assert made.count([1, 1]) == approx(18, abs=3)  # a step in ten minutes
+    assert made.count([0, 0]) + made.count([1, 1]) == len(made)
+    assert [row.spent_j for row in result.log.rows] == approx([30] * 3, abs=1)
+    assert sum(row.duration_s for row in result.log.rows) == approx(3 * 3600, abs=130)
+
+
 @pytest.mark.parametrize("firmware", ["1.23", "1.25"])
 def test_a_pico_keeps_time_and_its_plan_through_light_sleep(bench, firmware):
     result = bench(preset("pico-sx1262"), steady(6, 0.007), firmware=firmware)

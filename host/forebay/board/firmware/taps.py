@@ -72,8 +72,8 @@ def _tap_controller(kind: "Any") -> None:
         inner(self, *arguments, **options)
         lockstep.work(costs.STEP_US)
         now_s = node and node.clock.now_s()
-        if node and node.sundial:  # which has just been brought up to this step
-            now_s = node.sundial.now_s(now_s, 0)
+        if node and node.steering.sundial:  # which has just been brought up to this step
+            now_s = node.steering.sundial.now_s(now_s, 0)
         lockstep.note("step", self.mode, self.battery_share, self.charge_share, now_s)
 
     kind.decide = decide
