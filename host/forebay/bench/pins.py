@@ -20,7 +20,7 @@ from forebay.units import HOUR_S
 from forebay_wire.scales import EPOCH_UNIX_S, WHOLE
 
 _CABLE_S = 2  # the run starts as the cable is pulled: at the first sleep, or after this long
-_INSTANT_US = 10_000  # less time awake than this is drawn with the next, unless a pin changes
+_INSTANT_US = 10_000  # less time awake than this is drawn with the next, unless a switch moves
 _PACE_S = 0.2  # of real time, between two exchanges at a set speed
 _NOISE_SAMPLES = 1009  # a prime, so that no loop of readings meets the same ones each time
 _CHIP_ADC_BITS = 12
@@ -47,7 +47,7 @@ class PinBench:
         self._us = 1e6 + sum(fault.ppm for fault in rig.of_kind(ClockDrift))
         self._on_cable = True
         self._lines: dict[int, int] = {}
-        self._now_us = self._resets = 0
+        self._now_us = self._until_us = self._resets = 0
         self._resets_s = rig.resets_s[::-1]
         self._lost_s = [fault.span_s for fault in rig.of_kind(LostClock)]
         # When someone comes to set the clock: at the start, and as each loss of it ends.
@@ -115,10 +115,14 @@ class PinBench:
         for now_us, slept_us, wakes, kind, values in journal.entries:
             if self._on_cable:
                 self._on_cable = not wakes and now_us < min(_CABLE_S, circuit.end_s) * self._us
+            woke_us = self._now_us + slept_us
+            switches = kind == "pin" and values[0] in self._wires.switch_pins
             if self._on_cable:
                 self._now_us = now_us
-            elif wakes or slept_us or kind in ("", "pin") or now_us > self._now_us + _INSTANT_US:
+            elif wakes or switches or now_us >= min(woke_us + _INSTANT_US, self._until_us):
                 self._advance(now_us, slept_us, wakes)
+            elif slept_us:
+                self._advance(woke_us, slept_us, 0)
             if self._speed:
                 self._keep_pace(self._speed)
             if not circuit.powered or circuit.time_s >= circuit.end_s:
@@ -221,15 +225,15 @@ class PinBench:
             self._sets_clock = True
         if self._lost_s and self._is_lost(now_s):
             self._sets_clock = False
-        span_s = min(HOUR_S, self._speed * _PACE_S) if self._speed else HOUR_S
-        until_s = min(now_s + span_s, self._resets_s[-1], self._visits_s[-1], self._circuit.end_s)
+        # On a grid, so that most answers need not name it.
+        span_s = min(HOUR_S, self._speed * _PACE_S) / 2 if self._speed else HOUR_S
+        grid_s = (now_s // span_s + 2) * span_s
+        until_s = min(grid_s, self._resets_s[-1], self._visits_s[-1], self._circuit.end_s)
+        self._until_us = max(math.ceil(until_s * self._us) + 1, self._now_us + 1)
         zero_s = None
         if self._sets_clock:
             zero_s = self._rig.start_s - EPOCH_UNIX_S + round(now_s - self._now_us / 1e6)
-        return {
-            "until_us": max(math.ceil(until_s * self._us) + 1, self._now_us + 1),
-            "zero_s": zero_s,
-        }
+        return {"until_us": self._until_us, "zero_s": zero_s}
 
     def _keep_pace(self, speed: float) -> None:
         time.sleep(max(self._started_s + self._circuit.time_s / speed - time.monotonic(), 0))

@@ -17,6 +17,7 @@ KEEPS_IMPORTS = True  # without it a run is the same, but slower
 _LOOK_S = 0.25
 _HEAP_BYTES = 800 * 1024  # with room for the file cache. In a larger one, allocation is slower
 _STRAY_BYTES = 500
+_USED_ONCE = ("rtc_unix_s", "zero_s", "restart")  # the board keeps all other settings
 
 
 class Journal(NamedTuple):
@@ -79,6 +80,7 @@ class LockstepBoard:
         )
         self._decoder = Decoder(self._on_stray, lambda *event: self._events.append(event))
         self._interpreter.write(encode_event("set", self._settings))
+        self._sent: dict[str, Any] = {}
 
     def _on_stray(self, data: bytes) -> None:
         self._stray = (self._stray + data)[-_STRAY_BYTES:]
@@ -107,9 +109,15 @@ class LockstepBoard:
     def answer(self, settings: dict[str, Any]) -> None:
         """`until_us` is when the board must next report. `restart` is a cause and a time."""
         if self._caught is None:
-            self._interpreter.write(encode_event("set", settings))
+            sent = self._sent
+            news = {key: value for key, value in settings.items() if sent.get(key, ...) != value}
+            self._interpreter.write(encode_event("set", news))
+            sent |= news
+            for once in _USED_ONCE:
+                if news.get(once) is not None:
+                    del sent[once]
             return
-        for once in ("rtc_unix_s", "zero_s"):
+        for once in _USED_ONCE:
             self._settings.pop(once, None)
         self._settings |= self._caught | settings
         if restart := self._settings.pop("restart", None):

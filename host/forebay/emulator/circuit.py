@@ -53,7 +53,7 @@ class Circuit:
         self._air = _centres_s(rig.harvest) - rig.start_s, rig.harvest.temperature_c
         self._faults = SensorFaults(rig)
         self._restart_j = rig.restart_j if rig.of_kind(Supervisor) else -inf
-        self._base_w = node.base_w + node.events_w
+        self._base_w, self._wake_j = node.base_w + node.events_w, node.board.wake_j
         self.adc, self.end_s = self._faults.adc, rig.duration_s
         self.powered = self._path.supplies(starting=False)
         self.wakes, self._task_wake = 0, -1
@@ -156,7 +156,7 @@ class Circuit:
         wake_j, peak_w, radio = 0.0, 0.0, self._node.radio
         if 0 <= level < len(self._tasks):
             # Its energy includes a wake, which the board has already paid for.
-            wake_j, peak_w = min(self._node.board.wake_j, energy_j), self._tasks[level].peak_w
+            wake_j, peak_w = min(self._wake_j, energy_j), self._tasks[level].peak_w
         elif radio and 0 <= level < len(radio.levels):
             peak_w = radio.levels[level].draw_w + radio.circuit_w
         given_j = self._path.pulse(energy_j - wake_j, peak_w)

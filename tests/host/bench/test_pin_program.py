@@ -87,6 +87,18 @@ def test_nothing_outlives_a_deep_sleep_but_what_the_chip_keeps(run, cpython):
     assert outcome.wakes == 2
 
 
+@EITHER
+def test_a_program_that_is_rewritten_runs_as_it_now_is(run, cpython):
+    program = """
+        with open("app.py", "w") as file:
+            file.write("hour = %d" % (time.time() // 3600 % 24))
+        execfile("app.py")
+        print(hour)
+        machine.deepsleep(7_200_000)
+    """
+    assert run(program, cpython=cpython)[1] == ["0", "2", "4"]
+
+
 @needs_micropython
 def test_the_rtc_loses_nothing_at_a_boot(run):
     program = "print(time.time_ns() // 1000000); machine.deepsleep(60_000)"

@@ -4,6 +4,7 @@ import time as _time
 
 from . import core as _core
 
+_settings = _core.settings
 _TICKS_PERIOD = 1 << 30
 
 
@@ -16,14 +17,15 @@ def _days(year: int, month: int, day: int) -> int:
 
 
 RP2_START_MS = _days(2021, 1, 1) * 86_400_000  # every boot sets its RTC to this
+_ESP32_EPOCH_S = _days(2000, 1, 1) * 86400
 
 
 def epoch_unix_s() -> int:
-    return _days(2000, 1, 1) * 86400 if _core.settings["chip"] == "esp32" else 0
+    return _ESP32_EPOCH_S if _settings["chip"] == "esp32" else 0
 
 
 def ticks_ms() -> int:
-    return (_core.settings["ticks_ms"] + _core.now_ms()) % _TICKS_PERIOD
+    return (_settings["ticks_ms"] + _core.now_ms()) % _TICKS_PERIOD
 
 
 def ticks_us() -> int:
@@ -58,11 +60,11 @@ def sleep(seconds: float) -> None:
 
 
 def time_ns() -> int:
-    return (_core.settings["rtc_ms"] + _core.now_ms()) * 1000000
+    return (_settings["rtc_ms"] + _core.now_ms()) * 1000000
 
 
 def time() -> int:
-    return (_core.settings["rtc_ms"] + _core.now_ms()) // 1000
+    return (_settings["rtc_ms"] + _core.now_ms()) // 1000
 
 
 def gmtime(seconds: "int | None" = None) -> tuple:

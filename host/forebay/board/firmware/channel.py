@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
 _ESCAPE = b"\xff"
+_EVENT = b"\xff["
 
 
 def encode_data(data: bytes) -> bytes:
@@ -30,6 +31,9 @@ class Decoder:
         self._partial = b""
 
     def feed(self, chunk: bytes) -> None:
+        if chunk[:2] == _EVENT and chunk.find(b"\n") == len(chunk) - 1 and not self._partial:
+            self._on_event(*json.loads(chunk[1:].decode()))  # as on the bench, kept quick
+            return
         data, escape, rest = (self._partial + chunk).partition(_ESCAPE)
         self._partial = b""
         while escape:
@@ -41,7 +45,7 @@ class Decoder:
                 if data:
                     self._on_data(data)
                 data = b""
-                self._on_event(*json.loads(event))
+                self._on_event(*json.loads(event.decode()))
             else:
                 data += _ESCAPE
             more, escape, rest = rest.partition(_ESCAPE)

@@ -31,7 +31,7 @@ settings: "dict[str, Any]" = {
     "ticks_ms": 0,  # at boot
     "time_ms": 0,  # since the board was made, at boot
     "rtc_ms": 0,  # since the chip's epoch, at boot
-    "rtc_memory": "",
+    "rtc_memory": b"",  # it crosses the pipe as hex
     "scratch": [0, 0, 0, 0],  # the rp2's watchdog registers
     "held": [],  # an ESP32's held pins, each with its level
     "lockstep": False,  # it is on the bench
@@ -111,8 +111,8 @@ def report() -> None:
     global _reported_real_ms
     _reported_real_ms = _real_ms()
     now_ms = uptime_ms()
-    kept = {name: settings[name] for name in ("rtc_memory", "scratch", "skipped_ms")}
-    kept["held"] = held_pins()
+    kept = {name: settings[name] for name in ("scratch", "skipped_ms")}
+    kept.update(held=held_pins(), rtc_memory=settings["rtc_memory"].hex())
     for clock in ("time_ms", "rtc_ms"):
         kept[clock] = settings[clock] + now_ms
     send("state", kept, _watchdog_ms and _watchdog_ms + _REPORT_MS)
@@ -150,6 +150,8 @@ def feed_watchdog() -> None:
 def configure(changes: dict) -> None:
     global inputs
     settings.update(changes)
+    if "rtc_memory" in changes:
+        settings["rtc_memory"] = bytes.fromhex(changes["rtc_memory"])
     inputs += 1
 
 

@@ -5,11 +5,11 @@ figures are fitted by tools/bench_costs.py to MicroPython 1.25 on an emulated RP
 """
 
 CALL_US = 110
-ADC_US = 53  # one conversion, and its turn of the driver's loop
+ADC_US = 76  # one conversion, and its share of the driver's sums
 OPEN_US = 2200
 MODULE_BYTE_NS = 2500
 # The runtime's longer sums, which make no call.
-NODE_US, STEP_US, TASK_US = 28_000, 4300, 1700
+NODE_US, STEP_US, TASK_US = 28_000, 5750, 2600
 RESUME_US = 27_000  # to save and restore its state for a deep sleep; an upper bound
 
 I2C_BYTE_US = 23  # nine bits at 400 kHz

@@ -29,14 +29,16 @@ _now_us = _boot_us = _noted_us = _waited_us = _slept_us = _wakes = _waits = 0
 _due_us = 0  # nothing needs attention before this
 _fresh_us = 0  # the inputs hold until this
 _watchdog_us, _bite_us = 0, _NEVER
-_noise_at = _caught = 0
+_caught = _noise_count = 0
 _noise_uv: list = []
 _asleep = False
 ended: "dict | None" = None  # once the chip has been reset, the settings for its next boot
 
 
 def attach() -> None:
+    global _noise_count
     _noise_uv[:] = _settings.pop("noise_uv")
+    _noise_count = len(_noise_uv)
     for name in ("uptime_ms", "now_ms", "wait", "sleep", "reset", "set_watchdog", "feed_watchdog"):
         setattr(core, name, globals()[name])
     for name in ("drive", "sense", "convert", "transfer", "emit"):
@@ -108,7 +110,7 @@ def _unwind() -> None:
     global _caught
     _caught += 1
     if _caught > _MOST_CAUGHT:  # by a bare `except` in a loop; only a new interpreter will do
-        _ask("caught", ended, _journal)
+        _ask("caught", dict(ended, rtc_memory=ended["rtc_memory"].hex()), _journal)
     raise core.ChipReset(ended["reset"])
 
 
@@ -122,9 +124,9 @@ def boot() -> None:
     _boot_us = _now_us - _now_us % 1000  # or the RTC would lose a part of a ms at every boot
     set_watchdog(0)
     boot_us = costs.BOOT_US[_settings["chip"]]
-    disturb("boot", _settings["reset"], boot_us)
     _now_us += boot_us
     _slept_us += boot_us  # the board's boot_j pays for this time
+    disturb("boot", _settings["reset"], boot_us)
     _due_us = 0
 
 
@@ -163,10 +165,10 @@ def uptime_ms() -> int:
 
 def now_ms() -> int:
     global _now_us
-    _now_us += _CALL_US  # as `work`, but this is the hottest path
-    if _now_us >= _due_us:
+    _now_us = now_us = _now_us + _CALL_US  # as `work`, but this is the hottest path
+    if now_us >= _due_us:
         _attend()
-    return (_now_us - _boot_us) // 1000
+    return (now_us - _boot_us) // 1000
 
 
 def _pass(timeout_ms: int) -> None:
@@ -245,12 +247,11 @@ def sense() -> None:
 
 
 def convert() -> int:
-    global _now_us, _noise_at
-    _now_us += _ADC_US
-    if _now_us >= _fresh_us:
+    global _now_us
+    _now_us = now_us = _now_us + _ADC_US
+    if now_us >= _fresh_us:
         sense()
-    _noise_at = (_noise_at or len(_noise_uv)) - 1
-    return _noise_uv[_noise_at]
+    return _noise_uv[now_us % _noise_count]
 
 
 def transfer(count: int) -> None:

@@ -137,12 +137,10 @@ class RTC:
 
         def memory(self, data: "bytes | None" = None) -> "bytes | None":
             if data is None:
-                return bytes.fromhex(_settings["rtc_memory"])
+                return _settings["rtc_memory"]
             if len(data) > 2048:
                 raise ValueError("buffer too long")
-            _settings["rtc_memory"] = (
-                data.encode() if isinstance(data, str) else bytes(data)
-            ).hex()
+            _settings["rtc_memory"] = data.encode() if isinstance(data, str) else bytes(data)
             _core.report()
             return None
 

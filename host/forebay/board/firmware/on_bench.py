@@ -78,7 +78,7 @@ class _CPython:
 def _power_up() -> None:
     """Reset what the chip resets, for the cause in the settings."""
     if _settings["reset"] == "power":
-        _settings.update(rtc_ms=0, rtc_memory="", scratch=[0] * 4, held=[])
+        _settings.update(rtc_ms=0, rtc_memory=b"", scratch=[0] * 4, held=[])
         buses.parts.clear()
     if _settings["chip"] == "rp2":
         _settings["rtc_ms"] = board_time.RP2_START_MS
@@ -89,17 +89,24 @@ def _power_up() -> None:
 
 
 def _run_files(board: "Any", compiled: dict) -> None:
+    """A file is compiled only once: a long program would take longer than the rest of its wake."""
+
+    def load(path: str) -> object:
+        with board.system.open(path, "rb") as file:
+            source = file.read()
+        if path not in compiled or compiled[path][0] != source:
+            compiled[path] = source, compile(source, path, "exec")
+        return compiled[path][1]
+
     taps.node = core.uart = None
     names = board.start()
+    names["execfile"] = lambda path, *scopes: exec(load(path), *(scopes or (names,)))
     for name in ("boot.py", "main.py"):
         try:
-            with board.system.open(name, "rb") as file:
-                source = file.read()
+            code = load(name)
         except OSError:
             continue
-        if source not in compiled:
-            compiled[source] = compile(source, name, "exec")
-        exec(compiled[source], names)
+        exec(code, names)
 
 
 def run(port: "Any") -> None:

@@ -25,11 +25,11 @@ class Pipe:
     def __init__(self) -> None:
         self._poll = select.poll()
         self._poll.register(sys.stdin, select.POLLIN)
-        self.write = sys.stdout.buffer.write
+        self._read, self.write = sys.stdin.buffer.read, sys.stdout.buffer.write
 
     def read(self, timeout_ms: int) -> bytes:
         for _ in self._poll.ipoll(min(timeout_ms, 1 << 30)):
-            chunk = sys.stdin.buffer.read(512)
+            chunk = self._read(512)
             if chunk == b"":  # the host is gone
                 core.host = None
                 raise SystemExit
@@ -93,8 +93,10 @@ class System:
 
     def forget(self) -> dict:
         """Forget the last program, and return the next one's globals."""
-        sys.modules.clear()
-        sys.modules.update(self._modules)
+        loaded, own = sys.modules, self._modules
+        for name in [name for name in loaded if name not in own]:  # to refill it is far slower
+            del loaded[name]
+        loaded.update(own)
         sys.path[:] = ["", ".frozen", "/lib"]
         return {"__name__": "__main__"}
 

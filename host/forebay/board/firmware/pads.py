@@ -7,6 +7,7 @@ _RP2 = _settings["chip"] == "rp2"
 _ETIMEDOUT = 116
 _LAST_RTC_PIN = 21  # an ESP32-S3 holds the others in deep sleep only after gpio_deep_sleep_hold
 _SENSOR = "sensor"
+_UNSEEN = None, 0, 0, 0
 _RANGES_UV = (100_000, 950_000), (100_000, 1_250_000), (150_000, 1_750_000), (150_000, 2_450_000)
 
 _outputs: "dict[int, int]" = {}  # as the program set them
@@ -108,7 +109,8 @@ class Pin:
             _held[pin] = level
         else:
             _held.pop(pin, None)
-        _put(pin, level)
+        if _lines.get(pin) != level:
+            _put(pin, level)
 
     def value(self, value: object = None) -> "int | None":
         pin = self.id
@@ -157,22 +159,24 @@ class ADC:
                 raise TypeError("function doesn't take keyword arguments")
             self.atten(options.get("atten", ADC.ATTN_11DB))
         self._pin = str(pin)
-        self._inputs = None
+        self._seen = _UNSEEN
 
-    def _look(self) -> None:
+    def _look(self) -> tuple:
         """Work out the pin's µV, once for each set of inputs: a driver reads it many times over."""
         volts = _settings["volts"].get(self._pin, 0.0)
         if self._pin == _SENSOR:  # RP2040 datasheet, 4.9.5
             volts = 0.706 - 0.001721 * (_settings["temperature_c"] - 27)
         if volts is None:  # as an ESP32's second ADC does while Wi-Fi has it
             raise OSError(_ETIMEDOUT)
-        self._uv, self._inputs = round(volts * 1e6), core.inputs
+        self._seen = seen = core.inputs, round(volts * 1e6), self._low_uv, self._high_uv
+        return seen
 
     def read_u16(self) -> int:
         noise_uv = core.convert()
-        if self._inputs != core.inputs:
-            self._look()
-        raw = ((self._uv + noise_uv) * 8190 // self._high_uv + 1) >> 1
+        inputs, uv, _, high_uv = self._seen
+        if inputs != core.inputs:
+            _, uv, _, high_uv = self._look()
+        raw = ((uv + noise_uv) * 8190 // high_uv + 1) >> 1
         raw = 0 if raw < 0 else raw if raw < 4095 else 4095
         return raw << 4 | raw >> 8
 
@@ -180,13 +184,15 @@ class ADC:
 
         def read_uv(self) -> int:
             noise_uv = core.convert()
-            if self._inputs != core.inputs:
-                self._look()
-            uv, low_uv, high_uv = self._uv + noise_uv, self._low_uv, self._high_uv
+            inputs, uv, low_uv, high_uv = self._seen
+            if inputs != core.inputs:
+                _, uv, low_uv, high_uv = self._look()
+            uv += noise_uv
             return low_uv if uv < low_uv else uv if uv < high_uv else high_uv
 
         def atten(self, attenuation: int) -> None:
             self._low_uv, self._high_uv = _RANGES_UV[attenuation]
+            self._seen = _UNSEEN
 
 
 def mcu_temperature() -> int:
