@@ -1,8 +1,8 @@
 """Each preset through the pins: planned on one year of a site, and run on the next.
 
 Beside each, a board with no forebay wakes as often as the tasks ran, from a plain fixed sleep. The
-runtime's share is the energy of waking beyond that board's. docs/benchmarks.md says where the
-weather is from. Rows are printed as they end.
+runtime's share is the energy of waking beyond that board's. The peer for speed is the same run over
+the link. docs/benchmarks.md says where the weather is from. Rows are printed as they end.
 """
 
 import argparse
@@ -19,6 +19,7 @@ from bench_closed_loop import SITES
 from reference import markdown
 
 from forebay.bench import BenchResult, run_bench
+from forebay.bench.hindsight import perfect_plan
 from forebay.bench.pin_flash import Software
 from forebay.bench.pins import PinBench
 from forebay.board import VirtualBoard
@@ -34,9 +35,10 @@ from forebay.planning import make_schedule
 from forebay.units import DAY_S, HOUR_S
 
 _HEADER = (
-    *("Node", "Site", "Days", "Of the optimum", "Dark", "Cut-off passed", "Clock error"),
+    *("Node", "Site", "Days", "Of the optimum", "Of that for bursts", "Dark", "Cut-off passed"),
+    *("Longest gap", "Clock error"),
     *("Wakes an hour", "Beyond tasks", "Awake", "Plain sleep's wakes", "Awake", "Runtime's share"),
-    "Processor time",
+    *("Processor time", "Over the link"),
 )
 _LIGHTS = "400 lux weekdays 8-18"
 _PLAIN = """\
@@ -89,26 +91,44 @@ def _run_plain(node: NodeSpec, actual: Harvest, runs_hz: float) -> Outcome:
         return PinBench(build_rig(node, sunny)).run(image, Software())
 
 
-def _measure(node: NodeSpec, forecast: Harvest, actual: Harvest) -> list[str]:
-    frame = make_schedule(node, forecast, typical=True).frame
+def _share_for_bursts(node: NodeSpec, actual: Harvest, result: BenchResult) -> float:
+    """Of an optimum whose work all goes through the cell, as it must with no supercapacitor."""
+    direct_j = np.minimum(actual.energy_j, node.base_w * actual.duration_s)
+    usable_j = direct_j + node.battery.efficiency * (actual.energy_j - direct_j)
+    lossless = replace(node, battery=replace(node.battery, efficiency=1.0))
+    rig = build_rig(lossless, replace(actual, energy_j=usable_j))
+    best = perfect_plan(rig, 0.0, float(result.trace.battery_j[-1]))
+    return result.objective / float(best.upper_bound)
+
+
+def _timed(frame: bytes, node: NodeSpec, actual: Harvest, coupling: str) -> tuple[BenchResult, str]:
     started_s = _processor_s()
-    result = run_bench(frame, node, actual, coupling="pins")
-    took_s, hours = _processor_s() - started_s, result.duration_s / HOUR_S
+    result = run_bench(frame, node, actual, coupling=coupling)
+    return result, f"{_processor_s() - started_s:.0f} s"
+
+
+def _measure(node: NodeSpec, forecast: Harvest, actual: Harvest, peer: bool) -> list[str]:
+    frame = make_schedule(node, forecast, typical=True).frame
+    result, took = _timed(frame, node, actual, "pins")
+    times = [took, _timed(frame, node, actual, "link")[1] if peer else ""]
+    hours = result.duration_s / HOUR_S
     assert result.wakes is not None and result.awake_s is not None
     runs = sum(task.count for task in result.tasks.values())
     passed = result.stress.cutoffs_passed
     cells = [
         f"{hours / 24:.0f}",
         f"{result.fraction_of_optimum:.2%}",
+        "" if node.supercap.capacity_j else f"{_share_for_bursts(node, actual, result):.2%}",
         f"{result.blackout_s / HOUR_S:.1f} h" if result.blackout_s else "never",
         ", ".join(f"{name} {by:.1%}" for name, by in passed.items()) or "none",
+        f"{max((task.longest_gap_s for task in result.tasks.values()), default=0) / 60:.0f} min",
         "lost" if result.clock_error_s is None else f"{result.clock_error_s:.0f} s",
         f"{result.wakes / hours:.1f}",
         f"{max(result.wakes - runs, 0) / hours:.1f}",
         f"{result.awake_s / result.duration_s:.3%}",
     ]
     if node.board.sleep == "idle":
-        return [*cells, "", "", "", f"{took_s:.0f} s"]
+        return [*cells, "", "", "", *times]
     plain = _run_plain(node, actual, runs / result.duration_s)
     assert plain.wakes and plain.awake_s
     extra_j = (_waking_w(node, result) - _waking_w(node, plain)) * result.duration_s
@@ -117,7 +137,7 @@ def _measure(node: NodeSpec, forecast: Harvest, actual: Harvest) -> list[str]:
         f"{plain.wakes / DAY_S * HOUR_S:.1f}",
         f"{plain.awake_s / DAY_S:.3%}",
         f"{extra_j / result.ledger.harvest_j:.2%}",
-        f"{took_s:.0f} s",
+        *times,
     ]
 
 
@@ -129,12 +149,16 @@ def main() -> None:
     parser.add_argument("--site", type=int, nargs="+", choices=SITES, default=list(SITES))
     parser.add_argument("--days", type=float, default=365)
     parser.add_argument("--first-day", type=float, default=0, help="of the year, from 0")
+    parser.add_argument("--light", type=float, default=1, help="the share that gets to the panel")
+    parser.add_argument("--peer", action="store_true", help="time the run over the link too")
     args = parser.parse_args()
     print(markdown(_HEADER, []), flush=True)
     for name in args.preset:
         node = load_node(_PRESETS / f"{name}.toml" if name in every else name)
+        light = args.light * node.harvester.site_factor
+        node = replace(node, harvester=replace(node.harvester, site_factor=light))
         for site, forecast, actual in _weather(args, node) if node.board.names_pins else ():
-            cells = _measure(node, forecast, _cut(actual, args.first_day, args.days))
+            cells = _measure(node, forecast, _cut(actual, args.first_day, args.days), args.peer)
             print(f"| {' | '.join([Path(name).stem, site, *cells])} |", flush=True)
 
 
