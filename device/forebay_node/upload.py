@@ -133,7 +133,8 @@ class Upload:
         need = size + size // 64  # littlefs keeps pointers in each block
         if need > room + fallback:
             raise Refused(commands.NO_ROOM, max(0, room + fallback) * 64 // 65)
-        if need > room:
+        # littlefs counts an open file's blocks twice, so its free blocks can wrap below zero.
+        if need > room or usage[3] > usage[2]:
             store.keep(False)
         return self._drop_spares()
 

@@ -178,6 +178,23 @@ def test_a_flash_that_fills_up_in_mid_upload_gets_its_room_back():
     assert result == [True, ["0.fbs", "0.tag"]]
 
 
+def test_the_fallback_makes_room_when_an_open_file_spoils_the_count_of_free_blocks():
+    result = on_flash(
+        "littlefs",
+        """
+        upload(store, a)
+        upload(store, b)
+        fill_flash(5)
+        with open("/flash/filler", "ab"):
+            usage = os.statvfs(ROOT)
+            upload(store, c)
+        result = [usage[3] > usage[2], active(boot(a)) == c]
+        """,
+        epochs=8760,
+    )
+    assert result == [True, True]
+
+
 def test_only_two_schedules_stay_and_other_hardware_runs_neither():
     result = on_flash(
         "littlefs",

@@ -193,6 +193,7 @@ def _after_cut(flash, earlier, new):
     if active(store) != fallback:
         outcomes.append("no_fallback")
     # The host tries again, and starts afresh if what it resumed is damaged.
+    flash.mount()
     store = boot(new)
     for _ in range(3):
         try:
