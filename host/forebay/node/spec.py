@@ -85,14 +85,16 @@ class NodeSpec:
     def require_runnable(self) -> None:
         """Refuse a node whose stores cannot give one run of each task."""
         sc_j, battery = self.supercap.capacity_j, self.battery
+        if not (sc_j or battery.capacity_j):
+            return
         for task in self.tasks:
             run = "one report" if self.sensing else f"one run of task {task.name!r}"
-            if (sc_j or battery.capacity_j) and task.energy_j > sc_j + battery.capacity_j:
+            if task.energy_j > sc_j + battery.capacity_j:
                 raise InputError(
                     f"{run} takes {si(task.energy_j, 'J')}, and the stores hold only "
                     f"{si(sc_j + battery.capacity_j, 'J')}; fit a larger store, or split the work"
                 )
-            if (sc_j or battery.capacity_j) and (needed_j := self.pulse_j(task)) > sc_j:
+            if (needed_j := self.pulse_j(task)) > sc_j:
                 weak = "more than the battery may give, " if battery.capacity_j else ""
                 raise InputError(
                     f"{run} draws up to {si(task.peak_w, 'W')}, {weak}so with the drop across "
