@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from forebay.arrays import Floats
 from forebay.emulator.outcome import Outcome
 from forebay.emulator.rig import Rig
 from forebay.emulator.trace import Trace
@@ -25,9 +26,9 @@ def perfect_plan(
 ) -> Plan:
     """The optimum that ends with these contents, or as near to them as it can.
 
-    Wherever `run` dipped into a reserve, wore the battery faster or drew on the backup cell, the
-    optimum may do the same: a run gains nothing by passing a limit. With `spared_when_dark` it
-    also saves the compulsory load that the run did not draw in its blackouts.
+    Wherever `run` dipped into a reserve, charged in frost, wore the battery faster or drew on the
+    backup cell, the optimum may do the same: a run gains nothing by passing a limit. With
+    `spared_when_dark` it also saves the compulsory load that the run did not draw in its blackouts.
     """
     node, harvest = rig.node, finely(rig)
     problem = build_problem(node, harvest)
@@ -40,12 +41,16 @@ def perfect_plan(
         battery_j = np.interp(edges_s[1:], trace.edges_s, trace.battery_j)
         sc_j[-1], battery_j[-1] = sc_final_j, battery_final_j
         free_j = trace.backup_j + spared_when_dark * node.floor_w * trace.duration_s * trace.dark
-        free_j = np.interp(edges_s, trace.edges_s, np.append(0.0, np.cumsum(free_j)))
         problem = replace(
             problem,
-            harvest=problem.harvest + np.maximum(np.diff(free_j), 0.0),
+            harvest=problem.harvest + _by_epoch(free_j, trace, edges_s),
             max_total_charge=max(problem.max_total_charge, run.stress.charge_j),
         )
+        if run.stress.outside_window_j or run.stress.too_fast_j:
+            taken_j = (np.diff(trace.battery_j) + trace.battery_draw_j) / node.battery.efficiency
+            taken_w = _by_epoch(taken_j, trace, edges_s) / harvest.duration_s
+            most_w = np.maximum(problem.max_charge_power, taken_w)
+            problem = replace(problem, max_charge_power=most_w)
     problem = replace(
         problem,
         sc_final=sc_final_j,
@@ -54,6 +59,11 @@ def perfect_plan(
         battery_reserve=np.clip(battery_j, 0.0, problem.battery_reserve),
     )
     return solve(problem, best_effort=True)
+
+
+def _by_epoch(rows_j: Floats, trace: Trace, edges_s: Floats) -> Floats:
+    so_far_j = np.interp(edges_s, trace.edges_s, np.append(0.0, np.cumsum(rows_j)))
+    return np.maximum(np.diff(so_far_j), 0.0)
 
 
 def credited_final_j(rig: Rig, trace: Trace, schedule: Schedule | None) -> tuple[float, float]:

@@ -122,6 +122,15 @@ def test_the_driver_feels_frost_that_the_plan_did_not_expect(bench, thermistor_p
     assert result.stress.outside_window_j == 0
 
 
+def test_a_board_that_cannot_stop_a_charge_in_frost_gains_no_score_by_it(bench):
+    node = preset("feathers3")
+    frost = bench(node, steady(6, 0.005, air_c=-5.0), planned=steady(6, 0.005))
+    mild = bench(node, steady(6, 0.005))
+    assert frost.stress.outside_window_j == approx(6 * 3600 * (0.005 - node.base_w), rel=0.01)
+    assert frost.optimum == approx(mild.optimum, rel=0.02)
+    assert 0.9 < frost.fraction_of_optimum < 1
+
+
 def test_a_radio_sends_whole_packets_and_the_log_has_what_the_monitor_saw(bench):
     pins = preset("pico-sx1262", monitor="ina226", i2c_sda_pin=4, i2c_scl_pin=5, slice_ms=60_000)
     node = replace(pins, listed_tasks=(), radio=REFERENCE_NODE.radio)
