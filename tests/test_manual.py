@@ -5,6 +5,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+from datetime import date
 
 import pytest
 
@@ -32,20 +33,22 @@ def test_the_tutorial_runs(desk, capsys):
     lines = "".join(blocks("docs/first-node.md", "sh")).splitlines()
     assert run_cli(capsys, *shlex.split(lines[0])[1:]).status == 0
     emulate = [sys.executable, "-m", "forebay", "emulate", "--node", "node.toml"]
-    printed = {}
+    printed, day = {}, f"{date.today().year - 1}-12-19"  # the same weather in every season
     with subprocess.Popen(emulate, stdout=subprocess.PIPE, text=True) as board:
         try:
             port = board.stdout.readline().strip()
             for line in lines[1:]:
                 _, command, *words = shlex.split(line.replace("$PORT", port))
+                words = [day if word == "today" else word for word in words]
+                words += ["--start", day] * (command == "bench")
                 ran = run_cli(capsys, command, *words)
                 assert ran.status == 0, f"{line}\n{ran.err}"
                 printed[command] = ran.out
         finally:
             board.terminate()
     assert re.search(r"[0-9a-f]{8}", printed["inspect"])[0] in printed["status"]
-    factor = float(re.search(r"site_factor = ([\d.]+)", printed["learn"])[1])
-    assert factor == pytest.approx(0.5, rel=0.05)
+    low, high = re.search(r"site_factor +\D*([\d.]+) to ([\d.]+)", printed["learn"]).groups()
+    assert float(low) < 0.5 < float(high) < 1
 
 
 def test_the_api_example_runs(desk, capsys):
