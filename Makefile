@@ -4,12 +4,19 @@ BIN := $(VENV)/bin
 PORTS := rp2 esp32
 STUBS_VERSION := 1.29.0.post1
 
-.PHONY: demo test test-firmware lint types clean
+# pip compiles nothing below, since most of what it installs is never imported.
+unexport PYTHONDONTWRITEBYTECODE
+INSTALL := $(BIN)/pip install --quiet --no-compile
+
+.PHONY: demo test pytest test-firmware lint types clean
 
 demo: $(VENV)/.installed
 	$(BIN)/forebay demo
 
-test: lint types
+test:
+	$(MAKE) -j3 lint types pytest
+
+pytest: lint
 	$(BIN)/pytest -q -n auto --dist worksteal
 
 test-firmware: $(VENV)/.test-installed
@@ -27,17 +34,19 @@ types: $(VENV)/.test-installed $(PORTS:%=$(VENV)/stubs/%/.installed)
 			--custom-typeshed-dir $(VENV)/stubs/$$port --cache-dir .mypy_cache/$$port || exit 1; \
 	done
 
-$(VENV)/.installed: pyproject.toml
+$(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --editable .
+
+$(VENV)/.installed: pyproject.toml | $(BIN)/pip
+	$(INSTALL) --editable .
 	touch $@
 
-$(VENV)/.test-installed: $(VENV)/.installed
-	$(BIN)/pip install --quiet --editable '.[test]'
-	touch $@
+$(VENV)/.test-installed: pyproject.toml | $(BIN)/pip
+	$(INSTALL) --editable '.[test]'
+	touch $@ $(VENV)/.installed
 
-$(VENV)/stubs/%/.installed: | $(VENV)/.installed
-	$(BIN)/pip install --quiet --upgrade --target $(@D) micropython-$*-stubs==$(STUBS_VERSION)
+$(VENV)/stubs/%/.installed: | $(BIN)/pip
+	$(INSTALL) --upgrade --target $(@D) micropython-$*-stubs==$(STUBS_VERSION)
 	touch $@
 
 clean:

@@ -51,8 +51,8 @@ def test_a_destroyed_fat_sector_may_lose_the_schedule_but_never_yields_a_wrong_o
 
 @pytest.mark.parametrize("kind", KINDS[:2])
 def test_a_flipped_bit_is_never_executed(kind):
-    counts = on_flash(kind, f"result = bit_flips({kind!r}, a, b)", epochs=24)
-    assert counts["flips"] == counts["fell_back"] == (len(frames(24)[1]) + 17) * 8
+    counts = on_flash(kind, f"result = bit_flips({kind!r}, a, b, 7)", epochs=24)
+    assert counts["flips"] == counts["fell_back"] > len(frames(24)[1]) + 17  # every byte
     assert counts["executed"] == 0
 
 

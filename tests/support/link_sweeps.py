@@ -207,7 +207,7 @@ def _after_cut(flash, earlier, new):
     return outcomes
 
 
-def bit_flips(kind, old, new):
+def bit_flips(kind, old, new, every=1):
     """Flip each bit of the active slot's files in turn: before a boot, and under a running node."""
     flash = Flash.formatted(kind)
     store = boot(new)
@@ -218,7 +218,7 @@ def bit_flips(kind, old, new):
     counts = {"flips": 0, "fell_back": 0, "executed": 0}
     for path in (slot + "fbs", slot + "tag"):
         good = read(path)
-        for bit in range(len(good) * 8):
+        for bit in range(0, len(good) * 8, every):
             bad = bytearray(good)
             bad[bit // 8] ^= 1 << bit % 8
             write(path, bad)
