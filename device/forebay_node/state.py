@@ -24,7 +24,7 @@ class State:
         for part, names in self._parts:
             held = part.__dict__
             values = [value if kind(value) in kept else None for value in map(held.get, names)]
-            if "memory" in held and "memory" in names:
+            if "memory" in names:
                 values[names.index("memory")] = held["memory"]
             if len(held) > len(names):  # a program's own Storage may have added some
                 values += [
