@@ -110,8 +110,11 @@ class GpioStorage(MeteredStorage):
                 memory[_MOST + self._charge_on] + _part(seconds, limits[self._charge_on][_FILL_S]),
                 FULL,
             )
-        if 0 < self._fill_ms <= ms and self._content(0) < memory[0] + HYSTERESIS:
-            self._dark_s = _DARK_S
+        if 0 < self._fill_ms <= ms:
+            # With no battery to take it instead, any light that can be measured is worth a wake.
+            least = 2 * _NOISE if self._alone() else HYSTERESIS
+            if self._content(0) < memory[0] + least:
+                self._dark_s = _DARK_S
         for store in range(2):
             content = self._content(store)
             if content >= 0:
@@ -138,6 +141,10 @@ class GpioStorage(MeteredStorage):
         pause_s = max(self._gap_s, self._idle_ms // 1000) * 5 // 4 + 5 if self._gap_s else 5000
         return min(pause_s, _WORTH_A_WAKE_S, self._config["slice_ms"] // 1000 + 1)
 
+    def _alone(self) -> bool:
+        """Whether only one store can take the harvest."""
+        return not (self.may_charge and self._config["battery_mj"] and self._config["sc_mj"])
+
     def _top(self, store: int) -> int:
         """The content at which a store is cut off from the harvest."""
         limits = self._limits[store]
@@ -146,8 +153,7 @@ class GpioStorage(MeteredStorage):
         top = FULL - 2 * _NOISE - _part(self._pause_s(), limits[_FILL_S])
         # Worth the wakes to fill it: half a store, most of the only one, or what a task needs.
         needed = max(limits[_BURST], 0 if store else self._config["sc_keep"]) + 3 * HYSTERESIS
-        alone = not (self.may_charge and self._config["battery_mj"] and self._config["sc_mj"])
-        worth = min(max(needed, FULL * 9 // 10 if alone else FULL // 2), FULL - 4 * _NOISE)
+        worth = min(max(needed, FULL * 9 // 10 if self._alone() else FULL // 2), FULL - 4 * _NOISE)
         if not store:
             self.sc_top = max(top, worth)
         return top if self._dark_s and not store else max(top, worth)

@@ -122,6 +122,21 @@ def test_the_driver_feels_frost_that_the_plan_did_not_expect(bench, thermistor_p
     assert result.stress.outside_window_j == 0
 
 
+def test_in_frost_a_low_sun_on_a_nearly_full_supercapacitor_is_not_taken_for_night(bench):
+    program = """
+        from forebay_node import Node
+        with Node() as node:
+            while True:
+                node.spent(1_000_000)
+                node.sleep_ms(200_000)
+    """
+    node = preset("esp32-deep-sleep")
+    result = bench(node, steady(5, 0.015, air_c=-5.0), program, planned=steady(5, 0.015))
+    filled = result.trace.edges_s > START_S + 2 * 3600
+    assert result.trace.sc_j[filled].min() > 0.8 * node.supercap.capacity_j
+    assert (result.stress.outside_window_j, result.stress.cutoffs_passed) == (0, {})
+
+
 def test_a_board_that_cannot_stop_a_charge_in_frost_gains_no_score_by_it(bench):
     node = preset("feathers3")
     frost = bench(node, steady(6, 0.005, air_c=-5.0), planned=steady(6, 0.005))
