@@ -63,7 +63,7 @@ def perfect_plan(
 
 def _by_epoch(rows_j: Floats, trace: Trace, edges_s: Floats) -> Floats:
     so_far_j = np.interp(edges_s, trace.edges_s, np.append(0.0, np.cumsum(rows_j)))
-    return np.maximum(np.diff(so_far_j), 0.0)
+    return np.asarray(np.maximum(np.diff(so_far_j), 0.0))
 
 
 def credited_final_j(rig: Rig, trace: Trace, schedule: Schedule | None) -> tuple[float, float]:
