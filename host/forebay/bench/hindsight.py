@@ -47,7 +47,8 @@ def perfect_plan(
             max_total_charge=max(problem.max_total_charge, run.stress.charge_j),
         )
         if run.stress.outside_window_j or run.stress.too_fast_j:
-            taken_j = (np.diff(trace.battery_j) + trace.battery_draw_j) / node.battery.efficiency
+            kept_j = np.diff(trace.battery_j) + trace.battery_draw_j
+            taken_j = kept_j / (node.battery.efficiency or 1.0)
             taken_w = _by_epoch(taken_j, trace, edges_s) / harvest.duration_s
             most_w = np.maximum(problem.max_charge_power, taken_w)
             problem = replace(problem, max_charge_power=most_w)

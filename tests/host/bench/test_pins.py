@@ -146,6 +146,14 @@ def test_a_board_that_cannot_stop_a_charge_in_frost_gains_no_score_by_it(bench):
     assert 0.9 < frost.fraction_of_optimum < 1
 
 
+def test_a_cell_that_keeps_none_of_its_charge_in_frost_is_still_scored(bench):
+    node = preset("feathers3")
+    node = replace(node, battery=replace(node.battery, efficiency=0.0))
+    result = bench(node, steady(2, 0.005, air_c=-5.0))
+    assert result.stress.outside_window_j > 0
+    assert 0 < result.fraction_of_optimum < 1.01
+
+
 def test_a_radio_sends_whole_packets_and_the_log_has_what_the_monitor_saw(bench):
     pins = preset("pico-sx1262", monitor="ina226", i2c_sda_pin=4, i2c_scl_pin=5, slice_ms=60_000)
     node = replace(pins, listed_tasks=(), radio=REFERENCE_NODE.radio)
